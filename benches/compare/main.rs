@@ -1,0 +1,91 @@
+//! Measures heartlock beside its peers, interleaved in one run. `docs/performance.md` gives the
+//! method, and `cargo bench --bench compare -- --help` the options.
+
+mod charts;
+mod heap;
+mod manual;
+mod measure;
+mod options;
+#[path = "../support/page.rs"]
+mod page;
+mod rows;
+mod scale;
+#[path = "../support/mod.rs"]
+#[expect(dead_code, reason = "`per_op` uses the rest")]
+mod support;
+mod tables;
+mod verdict;
+
+use std::error::Error;
+use std::process::ExitCode;
+use std::time::Instant;
+
+use measure::Measured;
+use options::{Options, USAGE};
+use scale::Series;
+
+fn main() -> ExitCode {
+    if !support::is_benchmarking() {
+        return ExitCode::SUCCESS;
+    }
+    if std::env::args().any(|argument| argument == "--help") {
+        println!("{USAGE}");
+        return ExitCode::SUCCESS;
+    }
+    match Options::from_command_line().and_then(|options| run(&options)) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error}\n\n{USAGE}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn run(options: &Options) -> Result<(), Box<dyn Error>> {
+    if options.lists {
+        list();
+        return Ok(());
+    }
+
+    let start = Instant::now();
+    let mut results = Vec::new();
+    for row in rows::all() {
+        let locks = options.wanted_locks(row.load.locks());
+        if options.wants_row(&row.key) && !locks.is_empty() {
+            let measured = Measured::run(row, &locks, options);
+            println!("{}", tables::of_row(&measured));
+            results.push(measured);
+        }
+    }
+    if !results.is_empty() {
+        println!("{}", tables::of_floors(&results));
+    }
+
+    let mut scale = Vec::new();
+    for series in Series::ALL {
+        let sizes = series.run(options);
+        if sizes.iter().any(|size| !size.costs.is_empty()) {
+            println!("{}", tables::of_scale(&sizes, options.patience));
+            scale.push(sizes);
+        }
+    }
+
+    if results.is_empty() && scale.is_empty() {
+        return Err("the filters match nothing".into());
+    }
+    if let Some(docs) = &options.docs {
+        manual::publish(docs, options, &results, &scale)?;
+        println!("rewrote performance.md and its charts in {}", docs.display());
+    }
+    println!("took {:.0?}", start.elapsed());
+    Ok(())
+}
+
+fn list() {
+    for row in rows::all() {
+        println!("{:24}{}", row.key, row.title);
+    }
+    for series in Series::ALL {
+        series.sizes().iter().for_each(|&size| println!("{}", series.key(size)));
+    }
+}

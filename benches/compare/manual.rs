@@ -1,0 +1,90 @@
+//! Writes the results into `performance.md` and its charts.
+
+use std::error::Error;
+use std::fs;
+use std::path::Path;
+use std::process::Command;
+use std::time::Instant;
+
+use crate::charts;
+use crate::measure::Measured;
+use crate::options::Options;
+use crate::page::{self, nanoseconds};
+use crate::scale::Scaled;
+use crate::support::locks::Lock;
+use crate::support::work::Work;
+use crate::tables::{self, METRICS};
+
+pub(crate) fn publish(
+    docs: &Path,
+    options: &Options,
+    results: &[Measured],
+    scale: &[Vec<Scaled>],
+) -> Result<(), Box<dyn Error>> {
+    let page = docs.join("performance.md");
+    let rewrite = |name, body: String| page::rewrite(&page, name, &body);
+    rewrite("setup", setup(options))?;
+    rewrite("floors", tables::of_floors(results).to_string())?;
+    for metric in &METRICS {
+        rewrite(metric.name, tables::of_metric(metric, results).to_string())?;
+    }
+    for series in scale {
+        rewrite(series[0].series.name(), tables::of_scale(series, options.patience))?;
+    }
+
+    let folder = docs.join("charts");
+    fs::create_dir_all(&folder)?;
+    let file = |name: &str| folder.join(format!("perf-{name}.svg"));
+    for rows in Vec::from_iter(results).chunk_by(|a, b| a.row.chart() == b.row.chart()) {
+        charts::throughput(&file(rows[0].row.chart()), rows)?;
+    }
+    for sizes in scale {
+        charts::scale(&file(sizes[0].series.name()), sizes)?;
+    }
+    Ok(())
+}
+
+fn setup(options: &Options) -> String {
+    let compiler = Command::new("rustc").arg("--version").output();
+    let compiler = compiler.map_or("unknown".into(), |output| {
+        String::from_utf8_lossy(&output.stdout).trim().to_owned()
+    });
+    let peers = Lock::MUTEXES.iter().chain(Lock::BLOCKING).filter(|lock| lock.is_peer());
+    let peers = Vec::from_iter(peers.filter_map(|lock| locked_version(lock.name())));
+    format!(
+        "- Machine: {}\n- Compiler: {compiler}\n- Features: {}\n- Peers: {}\n\
+         - Rounds: {} of {:?} a pass; {} for the scale rows\n\
+         - \"10 ns\" of work took {}, and a clock read {}",
+        page::hardware(),
+        features(),
+        peers.join(", "),
+        options.rounds,
+        options.window,
+        options.scale_rounds,
+        nanoseconds(Work::short().measure_ns()),
+        nanoseconds(clock_read_ns()),
+    )
+}
+
+/// Those that change what a lock does.
+fn features() -> &'static str {
+    match (cfg!(feature = "tokio"), cfg!(feature = "diagnostics")) {
+        (true, false) => "the default (`tokio`)",
+        (true, true) => "`tokio` and `diagnostics`",
+        (false, true) => "`diagnostics` alone",
+        (false, false) => "none",
+    }
+}
+
+fn locked_version(package: &str) -> Option<String> {
+    let lockfile = fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/Cargo.lock")).ok()?;
+    let (_, rest) = lockfile.split_once(&format!("name = \"{package}\"\nversion = \""))?;
+    Some(format!("{package} {}", rest.split_once('"')?.0))
+}
+
+fn clock_read_ns() -> f64 {
+    const READS: u32 = 100_000;
+    let start = Instant::now();
+    let end = (0..READS).fold(start, |_, _| Instant::now());
+    (end - start).as_nanos() as f64 / f64::from(READS)
+}

@@ -1,0 +1,179 @@
+//! Line and bar charts as SVG files.
+
+#![allow(dead_code, reason = "each benchmark draws only some kinds")]
+
+use std::error::Error;
+use std::path::Path;
+
+use plotters::coord::Shift;
+use plotters::prelude::*;
+
+pub(crate) type Drawn = Result<(), Box<dyn Error>>;
+
+/// A name, and one value for each category. Values that are not finite are left out.
+pub(crate) type Series = (String, Vec<f64>);
+
+#[derive(Clone, Copy)]
+pub(crate) enum Scale {
+    Linear,
+    Log,
+}
+
+pub(crate) struct Chart<'a> {
+    pub(crate) title: &'a str,
+    /// What the categories are, such as "threads".
+    pub(crate) category_label: &'a str,
+    pub(crate) value_label: &'a str,
+    pub(crate) scale: Scale,
+    pub(crate) categories: &'a [String],
+    pub(crate) series: &'a [Series],
+}
+
+const FONT: &str = "sans-serif";
+const WIDTH: u32 = 820;
+const LEGEND_WIDTH: u32 = 170;
+
+/// Okabe and Ito's colours, which stay apart for colour-blind readers.
+const COLOURS: [RGBColor; 8] = [
+    RGBColor(0, 114, 178),
+    RGBColor(213, 94, 0),
+    RGBColor(0, 158, 115),
+    RGBColor(204, 121, 167),
+    RGBColor(230, 159, 0),
+    RGBColor(86, 180, 233),
+    RGBColor(0, 0, 0),
+    RGBColor(150, 150, 150),
+];
+
+type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
+
+fn colour(index: usize) -> RGBColor {
+    COLOURS[index % COLOURS.len()]
+}
+
+impl Chart<'_> {
+    /// One line for each series, with the categories evenly spaced from left to right.
+    pub(crate) fn lines(&self, path: &Path) -> Drawn {
+        self.draw(path, 420, |area| {
+            let (low, high) = self.value_range();
+            let mut plot = ChartBuilder::on(area)
+                .margin(12)
+                .x_label_area_size(44)
+                .y_label_area_size(72)
+                .build_cartesian_2d(-0.2..self.categories.len() as f64 - 0.8, low..high)?;
+            plot.configure_mesh()
+                .max_light_lines(0)
+                .label_style((FONT, 15))
+                .x_labels(self.categories.len() + 1)
+                .y_labels(self.value_ticks())
+                .x_label_formatter(&|&position| self.category_at(position))
+                .y_label_formatter(&|&position| self.value_at(position))
+                .x_desc(self.category_label)
+                .y_desc(self.value_label)
+                .draw()?;
+            for (index, (_, values)) in self.series.iter().enumerate() {
+                let colour = colour(index);
+                plot.draw_series(LineSeries::new(self.points(values), colour.stroke_width(2)))?;
+                plot.draw_series(
+                    self.points(values).map(|at| Circle::new(at, 3, colour.filled())),
+                )?;
+            }
+            Ok(())
+        })
+    }
+
+    /// A group of horizontal bars for each category, from top to bottom.
+    pub(crate) fn bars(&self, path: &Path) -> Drawn {
+        let (groups, bars) = (self.categories.len(), self.series.len());
+        self.draw(path, (110 + groups * (10 + 12 * bars)) as u32, |area| {
+            let (low, high) = self.value_range();
+            let mut plot = ChartBuilder::on(area)
+                .margin(12)
+                .x_label_area_size(44)
+                .y_label_area_size(150)
+                .build_cartesian_2d(low..high, 0.5 - groups as f64..0.5)?;
+            plot.configure_mesh()
+                .max_light_lines(0)
+                .disable_y_mesh()
+                .label_style((FONT, 15))
+                .x_labels(self.value_ticks())
+                .y_labels(groups + 1)
+                .x_label_formatter(&|&position| self.value_at(position))
+                .y_label_formatter(&|&position| self.category_at(-position))
+                .x_desc(self.value_label)
+                .y_desc(self.category_label)
+                .draw()?;
+            let thickness = 0.8 / bars as f64;
+            for (index, (_, values)) in self.series.iter().enumerate() {
+                plot.draw_series(self.points(values).map(|(group, value)| {
+                    let top = 0.4 - group - thickness * index as f64;
+                    Rectangle::new([(low, top), (value, top - thickness)], colour(index).filled())
+                }))?;
+            }
+            Ok(())
+        })
+    }
+
+    /// Draws the title, and the legend if there are several series, around `plot`.
+    fn draw(&self, path: &Path, height: u32, plot: impl FnOnce(&Area<'_>) -> Drawn) -> Drawn {
+        if let Some(folder) = path.parent() {
+            std::fs::create_dir_all(folder)?;
+        }
+        let page = SVGBackend::new(path, (WIDTH, height)).into_drawing_area();
+        page.fill(&WHITE)?;
+        let body = page.titled(self.title, (FONT, 21))?;
+        if self.series.len() > 1 {
+            let (area, legend) = body.split_horizontally(WIDTH - LEGEND_WIDTH);
+            for (index, (name, _)) in self.series.iter().enumerate() {
+                let top = 16 + 22 * index as i32;
+                legend.draw(&Rectangle::new([(0, top), (12, top + 12)], colour(index).filled()))?;
+                legend.draw(&Text::new(name.as_str(), (18, top), (FONT, 15)))?;
+            }
+            plot(&area)?;
+        } else {
+            plot(&body)?;
+        }
+        Ok(page.present()?)
+    }
+
+    /// Each value's category index, and its position on the value axis.
+    fn points(&self, values: &[f64]) -> impl Iterator<Item = (f64, f64)> {
+        let position = |&value: &f64| match self.scale {
+            Scale::Linear => value,
+            Scale::Log => value.log10(),
+        };
+        (0..).map(f64::from).zip(values.iter().map(position)).filter(|(_, at)| at.is_finite())
+    }
+
+    fn value_range(&self) -> (f64, f64) {
+        let all = || self.series.iter().flat_map(|(_, values)| self.points(values)).map(|at| at.1);
+        let low = all().reduce(f64::min).unwrap_or(0.0);
+        let high = all().reduce(f64::max).unwrap_or(1.0);
+        match self.scale {
+            Scale::Linear => (low.min(0.0), if high > 0.0 { high * 1.05 } else { 1.0 }),
+            Scale::Log => (low.ceil() - 1.0, high.floor() + 1.0),
+        }
+    }
+
+    fn value_ticks(&self) -> usize {
+        let (low, high) = self.value_range();
+        match self.scale {
+            Scale::Linear => 8,
+            Scale::Log => (high - low) as usize + 1,
+        }
+    }
+
+    fn value_at(&self, position: f64) -> String {
+        let value = match self.scale {
+            Scale::Linear => position,
+            Scale::Log => 10_f64.powf(position),
+        };
+        format!("{value:.6}").trim_end_matches('0').trim_end_matches('.').to_owned()
+    }
+
+    fn category_at(&self, position: f64) -> String {
+        let on_a_category = position > -0.5 && (position - position.round()).abs() < 1e-6;
+        let name = self.categories.get(position.round() as usize).filter(|_| on_a_category);
+        name.cloned().unwrap_or_default()
+    }
+}

@@ -1,0 +1,218 @@
+//! The locks under comparison, behind traits that compile down to a direct call.
+
+use std::ops::{Deref, DerefMut};
+
+use heartlock::Policy;
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[expect(clippy::enum_variant_names, reason = "they are the names of crates")]
+pub(crate) enum Lock {
+    Heartlock,
+    Fifo,
+    Tokio,
+    AsyncLock,
+    Futures,
+    Maitake,
+    Asyncband,
+    Xutex,
+    Std,
+    ParkingLot,
+}
+
+use Lock::*;
+
+impl Lock {
+    pub(crate) const MUTEXES: &[Self] =
+        &[Heartlock, Fifo, Tokio, AsyncLock, Futures, Maitake, Asyncband, Xutex];
+    /// Those that have a `RwLock` and a `Semaphore` too.
+    pub(crate) const SUITES: &[Self] = &[Heartlock, Fifo, Tokio, AsyncLock, Maitake, Asyncband];
+    pub(crate) const BLOCKING: &[Self] = &[Heartlock, Fifo, Std, ParkingLot];
+
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Heartlock => "heartlock",
+            Fifo => "FIFO",
+            Tokio => "tokio",
+            AsyncLock => "async-lock",
+            Futures => "futures",
+            Maitake => "maitake-sync",
+            Asyncband => "asyncband",
+            Xutex => "xutex",
+            Std => "std",
+            ParkingLot => "parking_lot",
+        }
+    }
+
+    pub(crate) fn is_peer(self) -> bool {
+        !matches!(self, Heartlock | Fifo)
+    }
+
+    fn policy(self) -> Policy {
+        if self == Fifo { Policy::FIFO } else { Policy::DEFAULT }
+    }
+
+    pub(crate) fn with_mutex<T: MutexTrial>(self, trial: T) -> T::Output {
+        match self {
+            Heartlock | Fifo => trial.run(|| heartlock::Mutex::with_policy(0, self.policy())),
+            Tokio => trial.run(|| tokio::sync::Mutex::new(0)),
+            AsyncLock => trial.run(|| async_lock::Mutex::new(0)),
+            Futures => trial.run(|| futures::lock::Mutex::new(0)),
+            Maitake => trial.run(|| maitake_sync::Mutex::new(0)),
+            Asyncband => trial.run(|| asyncband::mutex::Mutex::new(0)),
+            Xutex => trial.run(|| xutex::AsyncMutex::new(0)),
+            Std | ParkingLot => panic!("{} has no async mutex", self.name()),
+        }
+    }
+
+    pub(crate) fn with_rwlock<T: Trial>(self, trial: T) -> T::Output {
+        match self {
+            Heartlock | Fifo => trial.rwlock(heartlock::RwLock::with_policy(0, self.policy())),
+            Tokio => trial.rwlock(tokio::sync::RwLock::new(0)),
+            AsyncLock => trial.rwlock(async_lock::RwLock::new(0)),
+            Maitake => trial.rwlock(maitake_sync::RwLock::new(0)),
+            Asyncband => trial.rwlock(asyncband::rwlock::RwLock::new(0)),
+            _ => panic!("{} has no async read-write lock", self.name()),
+        }
+    }
+
+    pub(crate) fn with_semaphore<T: Trial>(self, permits: usize, trial: T) -> T::Output {
+        match self {
+            Heartlock | Fifo => {
+                trial.semaphore(heartlock::Semaphore::with_policy(permits, self.policy()), permits)
+            }
+            Tokio => trial.semaphore(tokio::sync::Semaphore::new(permits), permits),
+            AsyncLock => trial.semaphore(async_lock::Semaphore::new(permits), permits),
+            Maitake => trial.semaphore(maitake_sync::Semaphore::new(permits), permits),
+            Asyncband => trial.semaphore(asyncband::semaphore::Semaphore::new(permits), permits),
+            _ => panic!("{} has no semaphore", self.name()),
+        }
+    }
+
+    pub(crate) fn with_blocking_mutex<T: Trial>(self, trial: T) -> T::Output {
+        match self {
+            Heartlock | Fifo => trial.blocking(heartlock::Mutex::with_policy(0, self.policy())),
+            Std => trial.blocking(std::sync::Mutex::new(0)),
+            ParkingLot => trial.blocking(parking_lot::Mutex::new(0)),
+            _ => panic!("{} is not a blocking peer", self.name()),
+        }
+    }
+}
+
+/// A measurement that is compiled once for each async mutex.
+pub(crate) trait MutexTrial {
+    type Output;
+    fn run<M: AsyncMutex>(self, new_mutex: impl Fn() -> M) -> Self::Output;
+}
+
+/// A measurement that is compiled once for each of the other primitives.
+pub(crate) trait Trial {
+    type Output;
+    fn rwlock(self, lock: impl AsyncRwLock) -> Self::Output;
+    fn semaphore(self, semaphore: impl AsyncSemaphore, permits: usize) -> Self::Output;
+    fn blocking(self, mutex: impl BlockingMutex) -> Self::Output;
+}
+
+pub(crate) trait AsyncMutex: Send + Sync + 'static {
+    fn lock(&self) -> impl Future<Output = impl DerefMut<Target = u64> + Send> + Send;
+}
+
+pub(crate) trait AsyncRwLock: Send + Sync + 'static {
+    fn read(&self) -> impl Future<Output = impl Deref<Target = u64> + Send> + Send;
+    fn write(&self) -> impl Future<Output = impl DerefMut<Target = u64> + Send> + Send;
+}
+
+pub(crate) trait AsyncSemaphore: Send + Sync + 'static {
+    fn acquire(&self) -> impl Future<Output = impl Send> + Send;
+    fn try_acquire(&self) -> Option<impl Sized>;
+}
+
+pub(crate) trait BlockingMutex: Sync {
+    fn lock(&self) -> impl DerefMut<Target = u64>;
+}
+
+// Inherent methods win over trait methods, so these bodies call the lock's own.
+
+macro_rules! async_mutexes {
+    ($($mutex:ty),*) => {$(
+        impl AsyncMutex for $mutex {
+            #[inline(always)]
+            fn lock(&self) -> impl Future<Output = impl DerefMut<Target = u64> + Send> + Send {
+                self.lock()
+            }
+        }
+    )*};
+}
+
+async_mutexes!(
+    heartlock::Mutex<u64>,
+    tokio::sync::Mutex<u64>,
+    async_lock::Mutex<u64>,
+    futures::lock::Mutex<u64>,
+    maitake_sync::Mutex<u64>,
+    asyncband::mutex::Mutex<u64>,
+    xutex::AsyncMutex<u64>
+);
+
+macro_rules! async_rwlocks {
+    ($($lock:ty),*) => {$(
+        impl AsyncRwLock for $lock {
+            #[inline(always)]
+            fn read(&self) -> impl Future<Output = impl Deref<Target = u64> + Send> + Send {
+                self.read()
+            }
+
+            #[inline(always)]
+            fn write(&self) -> impl Future<Output = impl DerefMut<Target = u64> + Send> + Send {
+                self.write()
+            }
+        }
+    )*};
+}
+
+async_rwlocks!(
+    heartlock::RwLock<u64>,
+    tokio::sync::RwLock<u64>,
+    async_lock::RwLock<u64>,
+    maitake_sync::RwLock<u64>,
+    asyncband::rwlock::RwLock<u64>
+);
+
+macro_rules! async_semaphores {
+    ($($semaphore:ty: ($($one:literal)?) $(.$to_option:ident())?),*) => {$(
+        impl AsyncSemaphore for $semaphore {
+            #[inline(always)]
+            fn acquire(&self) -> impl Future<Output = impl Send> + Send {
+                self.acquire($($one)?)
+            }
+
+            fn try_acquire(&self) -> Option<impl Sized> {
+                self.try_acquire($($one)?)$(.$to_option())?
+            }
+        }
+    )*};
+}
+
+async_semaphores!(
+    heartlock::Semaphore: ().ok(),
+    tokio::sync::Semaphore: ().ok(),
+    async_lock::Semaphore: (),
+    maitake_sync::Semaphore: (1).ok(),
+    asyncband::semaphore::Semaphore: (1)
+);
+
+macro_rules! blocking_mutexes {
+    ($($mutex:ty: $(.$call:ident())+),*) => {$(
+        impl BlockingMutex for $mutex {
+            #[inline(always)]
+            fn lock(&self) -> impl DerefMut<Target = u64> {
+                self$(.$call())+
+            }
+        }
+    )*};
+}
+
+blocking_mutexes!(
+    heartlock::Mutex<u64>: .blocking_lock(),
+    std::sync::Mutex<u64>: .lock().unwrap(),
+    parking_lot::Mutex<u64>: .lock()
+);

@@ -1,0 +1,73 @@
+//! Long queues of waiters on one thread, with no runtime.
+
+use std::cell::Cell;
+use std::pin::pin;
+use std::sync::Arc;
+use std::task::{Context, Wake, Waker};
+
+use futures::executor::{block_on, block_on_stream};
+use futures::stream::{FuturesUnordered, StreamExt};
+
+use super::locks::{AsyncMutex, MutexTrial};
+use super::pass::{Outcome, Pass, Probe};
+
+/// A waker that wakes nothing, but costs what a task's does to clone and drop.
+fn counted_waker() -> Waker {
+    struct Asleep;
+
+    impl Wake for Asleep {
+        fn wake(self: Arc<Self>) {}
+    }
+
+    Arc::new(Asleep).into()
+}
+
+/// Counts itself in `started` when it is first polled, then increments the protected counter.
+pub(crate) async fn waiter(mutex: &impl AsyncMutex, started: &Cell<usize>) {
+    started.set(started.get() + 1);
+    *mutex.lock().await += 1;
+}
+
+/// Polls `waiters` until each has joined the queue of its held mutex.
+pub(crate) fn enqueue(waiters: &mut FuturesUnordered<impl Future>, started: &Cell<usize>) {
+    while started.get() < waiters.len() {
+        let poll = waiters.poll_next_unpin(&mut Context::from_waker(Waker::noop()));
+        assert!(poll.is_pending(), "a waiter took a held mutex");
+    }
+}
+
+/// Polls a new lock future once and drops it, over and over, behind `queued` others.
+pub(super) struct JoinAndDrop<P> {
+    pub(super) pass: Pass<P>,
+    pub(super) queued: usize,
+}
+
+impl<P: Probe> MutexTrial for JoinAndDrop<P> {
+    type Output = Outcome<P>;
+
+    fn run<M: AsyncMutex>(self, new_mutex: impl Fn() -> M) -> Outcome<P> {
+        let (mutex, started, waker) = (new_mutex(), Cell::new(0), counted_waker());
+        let guard = block_on(mutex.lock());
+        let mut waiters = (0..self.queued).map(|_| waiter(&mutex, &started)).collect();
+        enqueue(&mut waiters, &started);
+
+        let outcome = self.pass.conduct(&mut || {
+            let mut me = self.pass.participant();
+            loop {
+                me.probe.begin_wait();
+                let joined = pin!(mutex.lock()).poll(&mut Context::from_waker(&waker)).is_pending();
+                me.probe.end_wait();
+                assert!(joined, "a newcomer took a held mutex");
+                if !me.finish_operation() {
+                    return vec![me];
+                }
+            }
+        });
+
+        drop(guard);
+        block_on_stream(waiters).for_each(drop);
+        let count = *block_on(mutex.lock());
+        self.pass.check("counter", count, self.queued as u64);
+        outcome
+    }
+}

@@ -1,0 +1,98 @@
+//! A small axum service that uses the locks as a real one would. `shop.rs` is the part to read.
+
+mod books;
+mod client;
+mod comparison;
+mod load;
+#[path = "../../benches/support/page.rs"]
+mod page;
+mod server;
+#[path = "../../benches/support/stats.rs"]
+mod stats;
+
+use std::error::Error;
+use std::path::Path;
+use std::process::ExitCode;
+use std::thread;
+use std::time::Duration;
+
+use server::{Limits, Locks, Server};
+
+const USAGE: &str = "\
+usage: cargo run --release --example service -- [OPTIONS]
+
+  --tokio          serve with tokio's locks instead of heartlock's
+  --port N         listen on 127.0.0.1:N (default 3000; 0 picks a free port)
+  --load           load both builds, and rewrite the table in docs/performance.md
+  --load --quick   one short round, printed only";
+
+const ROUTES: &str = "\
+  GET  /price/ITEM          ITEM is 0 to 15
+  PUT  /price/ITEM/CENTS
+  POST /order/ITEM
+  POST /checkpoint/MILLIS   holds the ledger that long: orders meanwhile get a 503
+  GET  /ledger
+  GET  /snapshot            the ledger as a plain thread last copied it
+  GET  /traffic
+  GET  /locks               heartlock's lock report, with `--features diagnostics`";
+
+const LIMITS: Limits = Limits { admitted: 32, patience: Duration::from_millis(100) };
+
+fn main() -> ExitCode {
+    match run(pico_args::Arguments::from_env()) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn run(mut arguments: pico_args::Arguments) -> Result<(), Box<dyn Error>> {
+    if arguments.contains("--help") {
+        println!("{USAGE}");
+        Ok(())
+    } else if arguments.contains("--load") {
+        let is_quick = arguments.contains("--quick");
+        reject_rest(arguments)?;
+        compare(is_quick)
+    } else {
+        let locks = if arguments.contains("--tokio") { Locks::Tokio } else { Locks::Heartlock };
+        let port = arguments.opt_value_from_str("--port")?.unwrap_or(3000);
+        reject_rest(arguments)?;
+        serve(locks, port)
+    }
+}
+
+fn reject_rest(arguments: pico_args::Arguments) -> Result<(), String> {
+    match arguments.finish().first() {
+        Some(unknown) => Err(format!("unexpected argument {unknown:?}\n\n{USAGE}")),
+        None => Ok(()),
+    }
+}
+
+fn serve(locks: Locks, port: u16) -> Result<(), Box<dyn Error>> {
+    let server = Server::start(locks, LIMITS, port)
+        .map_err(|error| format!("cannot listen on port {port}: {error}"))?;
+    println!("{locks:?} locks, at http://{}\n  {ROUTES}", server.address);
+    loop {
+        thread::park();
+    }
+}
+
+fn compare(is_quick: bool) -> Result<(), Box<dyn Error>> {
+    if cfg!(debug_assertions) && !is_quick {
+        return Err("a debug build's figures are not worth publishing: pass --release".into());
+    }
+    if cfg!(feature = "diagnostics") && !is_quick {
+        return Err("`diagnostics` would slow only one of the builds: leave it out".into());
+    }
+    let (rounds, millis) = if is_quick { (1, 500) } else { (5, 1000) };
+    let report = comparison::run(LIMITS, rounds, Duration::from_millis(millis))?;
+    println!("{report}");
+    if !is_quick {
+        let manual = Path::new(env!("CARGO_MANIFEST_DIR")).join("docs/performance.md");
+        page::rewrite(&manual, "service", &report)?;
+    }
+    Ok(())
+}

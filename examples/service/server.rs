@@ -1,0 +1,75 @@
+//! Serves the shop on the loopback interface, with either crate's locks.
+
+use std::io;
+use std::net::{Ipv4Addr, SocketAddr};
+use std::time::Duration;
+
+use axum::response::IntoResponse;
+use axum::routing::get;
+use axum::serve::ListenerExt;
+use tokio::net::TcpListener;
+use tokio::runtime::{Builder, Runtime};
+
+#[path = "."]
+mod on_heartlock {
+    use heartlock as sync;
+    pub(super) mod shop;
+}
+
+#[path = "."]
+mod on_tokio {
+    use tokio::sync;
+    #[allow(clippy::duplicate_mod, reason = "changing the import is the whole migration")]
+    pub(super) mod shop;
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Locks {
+    Heartlock,
+    Tokio,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Limits {
+    /// How many customers' requests may be in progress at once.
+    pub(crate) admitted: usize,
+    /// How long one may take, admission included, before it is answered with a 503.
+    pub(crate) patience: Duration,
+}
+
+/// A server on its own two workers. Dropping it stops it.
+pub(crate) struct Server {
+    pub(crate) address: SocketAddr,
+    _runtime: Runtime,
+}
+
+impl Server {
+    /// Port 0 picks a free one.
+    pub(crate) fn start(locks: Locks, limits: Limits, port: u16) -> io::Result<Self> {
+        let runtime = Builder::new_multi_thread().worker_threads(2).enable_all().build()?;
+        let listener = runtime.block_on(TcpListener::bind((Ipv4Addr::LOCALHOST, port)))?;
+        let address = listener.local_addr()?;
+        let listener = listener.tap_io(|stream| {
+            // Fails only if the client has gone, which the first read will report.
+            let _ = stream.set_nodelay(true);
+        });
+        let routes = match locks {
+            Locks::Heartlock => on_heartlock::shop::open(limits).route("/locks", get(lock_report)),
+            Locks::Tokio => on_tokio::shop::open(limits),
+        };
+        runtime.spawn(axum::serve(listener, routes).into_future());
+        Ok(Self { address, _runtime: runtime })
+    }
+}
+
+/// Who holds each lock that has waiters, and who waits. It takes none of them, so it answers even
+/// when the shop is stuck.
+#[cfg(feature = "diagnostics")]
+async fn lock_report() -> impl IntoResponse {
+    format!("{}\n", heartlock::diagnostics::report())
+}
+
+#[cfg(not(feature = "diagnostics"))]
+async fn lock_report() -> impl IntoResponse {
+    (axum::http::StatusCode::NOT_IMPLEMENTED, "build with `--features diagnostics`\n")
+}

@@ -1,0 +1,155 @@
+//! A tour of `heartlock::Mutex`: `cargo run --release --example tour`.
+
+use std::ops::DerefMut;
+use std::pin::pin;
+use std::sync::Arc;
+use std::thread;
+use std::time::{Duration, Instant};
+
+use heartlock::Mutex;
+use tokio::task::{JoinSet, yield_now};
+use tokio::time::{sleep, timeout};
+
+#[tokio::main(worker_threads = 2)]
+async fn main() {
+    println!("1. Await it from many tasks");
+    many_tasks().await;
+
+    println!("2. Time out on it");
+    time_out().await;
+
+    println!("3. Take it from a plain thread");
+    plain_thread().await;
+
+    println!("4. Leave a waiter unpolled, and lock again");
+    unpolled_waiter::<tokio::sync::Mutex<u64>>().await;
+    unpolled_waiter::<Mutex<u64>>().await;
+
+    println!("5. Count under it from 64 tasks on 2 workers");
+    compare_throughput().await;
+}
+
+async fn many_tasks() {
+    let counter = Arc::new(Mutex::new(0));
+    let mut tasks = JoinSet::new();
+    for _ in 0..1000 {
+        let counter = Arc::clone(&counter);
+        tasks.spawn(async move {
+            let mut count = counter.lock().await;
+            let seen = *count;
+            yield_now().await;
+            *count = seen + 1;
+        });
+    }
+    tasks.join_all().await;
+    let count = *counter.lock().await;
+    assert_eq!(count, 1000);
+    println!("   1000 tasks each held it across an await, and counted to {count}");
+}
+
+async fn time_out() {
+    let mutex = Mutex::new(());
+    let guard = mutex.lock().await;
+    let start = Instant::now();
+    // Dropping the future is the timeout: the waiter leaves the queue there and then.
+    assert!(timeout(Duration::from_millis(50), mutex.lock()).await.is_err());
+    println!("   gave up on a held lock after {:.0?}", start.elapsed());
+    drop(guard);
+    assert!(mutex.try_lock().is_ok());
+    println!("   once released, it is free: the waiter left nothing behind");
+}
+
+async fn plain_thread() {
+    let visitors = Arc::new(Mutex::new(Vec::new()));
+    let mut guard = visitors.lock().await;
+    let thread = thread::spawn({
+        let visitors = Arc::clone(&visitors);
+        move || visitors.blocking_lock().push("a thread")
+    });
+    sleep(Duration::from_millis(20)).await;
+    guard.push("a task");
+    drop(guard);
+    thread.join().expect("the thread panicked");
+    println!("   one lock served {}", visitors.lock().await.join(", then "));
+}
+
+/// What `select!` does to a borrowed future when another branch wins.
+async fn unpolled_waiter<M: Counter>() {
+    const PATIENCE: Duration = Duration::from_secs(1);
+    let mutex = M::default();
+    let guard = mutex.lock().await;
+    let mut forgotten = pin!(mutex.lock());
+    tokio::select! {
+        _ = &mut forgotten => unreachable!("the lock is held"),
+        () = sleep(Duration::from_millis(10)) => {}
+    }
+    // Nobody holds the lock after this, but `forgotten` is still first in line.
+    drop(guard);
+
+    let start = Instant::now();
+    match timeout(PATIENCE, mutex.lock()).await {
+        Ok(_) => println!("   {:10} got in after {:.1?}", M::NAME, start.elapsed()),
+        Err(_) => println!("   {:10} wedged: still waiting after {PATIENCE:?}", M::NAME),
+    }
+}
+
+async fn compare_throughput() {
+    let mut rounds = [(); 2].map(|()| Vec::new());
+    for _ in 0..5 {
+        rounds[0].push(locks_per_second::<tokio::sync::Mutex<u64>>().await);
+        rounds[1].push(locks_per_second::<Mutex<u64>>().await);
+    }
+    let [theirs, ours] = rounds.map(|mut rates| {
+        rates.sort_by(f64::total_cmp);
+        rates[rates.len() / 2] / 1e6
+    });
+    println!("   tokio      {theirs:5.1} million locks a second");
+    println!("   heartlock  {ours:5.1} million locks a second, {:.1} times as many", ours / theirs);
+    if cfg!(debug_assertions) {
+        println!("   (this is a debug build: pass --release for figures that mean something)");
+    }
+}
+
+async fn locks_per_second<M: Counter>() -> f64 {
+    const BATCH: u64 = 100;
+    let counter = Arc::new(M::default());
+    let start = Instant::now();
+    let tasks = JoinSet::from_iter((0..64).map(|_| {
+        let counter = Arc::clone(&counter);
+        async move {
+            let mut done = 0;
+            while start.elapsed() < Duration::from_millis(150) {
+                for _ in 0..BATCH {
+                    *counter.lock().await += 1;
+                }
+                done += BATCH;
+                yield_now().await;
+            }
+            done
+        }
+    }));
+    let done: u64 = tasks.join_all().await.into_iter().sum();
+    let elapsed = start.elapsed();
+    assert_eq!(*counter.lock().await, done);
+    done as f64 / elapsed.as_secs_f64()
+}
+
+/// Lets the last two stops run the same code on either mutex.
+trait Counter: Default + Send + Sync + 'static {
+    const NAME: &str;
+    fn lock(&self) -> impl Future<Output = impl DerefMut<Target = u64>> + Send;
+}
+
+impl Counter for Mutex<u64> {
+    const NAME: &str = "heartlock";
+    fn lock(&self) -> impl Future<Output = impl DerefMut<Target = u64>> + Send {
+        self.lock()
+    }
+}
+
+impl Counter for tokio::sync::Mutex<u64> {
+    const NAME: &str = "tokio";
+    fn lock(&self) -> impl Future<Output = impl DerefMut<Target = u64>> + Send {
+        self.lock()
+    }
+}

@@ -1,0 +1,142 @@
+//! One holder, and one waiter.
+
+use std::panic::Location;
+use std::time::Duration;
+
+use crate::observe::Share;
+use crate::observe::hooks::{Actor, Moment, Names, Record, WaiterState};
+
+/// How much of a lock a holder has, or a waiter wants.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Access {
+    /// A mutex.
+    Lock,
+    /// A read of a reader-writer lock.
+    Read,
+    /// The read that can become a write.
+    UpgradableRead,
+    /// A write of a reader-writer lock.
+    Write,
+    /// A write that the upgradable reader is waiting for.
+    Upgrade,
+    /// So many of a semaphore's permits.
+    Permits(usize),
+}
+
+impl Access {
+    fn of(share: Share) -> Self {
+        match share {
+            Share::Mutex => Self::Lock,
+            Share::Read => Self::Read,
+            Share::UpgradableRead => Self::UpgradableRead,
+            Share::Write => Self::Write,
+            Share::Upgrade => Self::Upgrade,
+            Share::Permits(permits) => Self::Permits(permits),
+            Share::Notification => unreachable!("a condvar's listeners are not recorded"),
+        }
+    }
+}
+
+/// What holders and waiters have in common.
+#[derive(Clone, Debug)]
+pub(super) struct Party {
+    pub(super) location: &'static Location<'static>,
+    pub(super) age: Duration,
+    pub(super) actor: Actor,
+    pub(super) access: Access,
+}
+
+impl Party {
+    fn new(record: &Record, now: Moment, names: &Names) -> Self {
+        Self {
+            location: record.origin.location,
+            age: now.since(record.origin.since),
+            actor: names.actor(record.origin.who),
+            access: Access::of(record.share),
+        }
+    }
+}
+
+/// A guard or permit that has not been dropped.
+///
+/// One that was made from another, by mapping, downgrading, splitting or duplicating, has the
+/// location, age and actor of that one. An upgrade is a new acquisition.
+#[derive(Clone, Debug)]
+pub struct Holder(pub(super) Party);
+
+impl Holder {
+    pub(super) fn new(record: &Record, now: Moment, names: &Names) -> Self {
+        Self(Party::new(record, now, names))
+    }
+
+    /// The call that acquired it.
+    pub fn location(&self) -> &'static Location<'static> {
+        self.0.location
+    }
+
+    /// The time since it was acquired.
+    pub fn held_for(&self) -> Duration {
+        self.0.age
+    }
+
+    /// Who acquired it. The guard may have moved since.
+    pub fn actor(&self) -> &Actor {
+        &self.0.actor
+    }
+
+    /// What it has now.
+    pub fn access(&self) -> Access {
+        self.0.access
+    }
+}
+
+/// A blocking call, or a future that has been polled, which has yet to get the lock.
+#[derive(Clone, Debug)]
+pub struct Waiter {
+    pub(super) party: Party,
+    state: WaiterState,
+    silent_for: Option<Duration>,
+}
+
+impl Waiter {
+    /// `None` if the record is of a holder.
+    pub(super) fn new(record: &Record, now: Moment, names: &Names) -> Option<Self> {
+        Some(Self {
+            state: record.state?,
+            party: Party::new(record, now, names),
+            silent_for: record.silent_since.map(|since| now.since(since)),
+        })
+    }
+
+    /// The call that asked for the lock.
+    pub fn location(&self) -> &'static Location<'static> {
+        self.party.location
+    }
+
+    /// The time since it began to wait.
+    pub fn waited_for(&self) -> Duration {
+        self.party.age
+    }
+
+    /// Who began the wait. The future may have moved since.
+    pub fn actor(&self) -> &Actor {
+        &self.party.actor
+    }
+
+    /// What it wants.
+    pub fn access(&self) -> Access {
+        self.party.access
+    }
+
+    /// What it is doing.
+    pub fn state(&self) -> WaiterState {
+        self.state
+    }
+
+    /// The time since its turn came, if it has not run since. A long one means that nobody is
+    /// polling its future.
+    pub fn silent_for(&self) -> Option<Duration> {
+        self.silent_for
+    }
+}

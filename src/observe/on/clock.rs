@@ -1,0 +1,66 @@
+//! A clock cheap enough to read at every acquisition.
+//!
+//! The precise clock costs more than a lock and an unlock together. So on Linux a start is read
+//! from the coarse one, which lags by a kernel tick or two, and an age is measured from there to a
+//! precise reading: it can be that much too long, and is never too short.
+
+use std::time::Duration;
+
+/// Nanoseconds since some fixed time.
+#[derive(Clone, Copy)]
+pub(crate) struct Moment(pub(super) u64);
+
+impl Moment {
+    /// Now, or slightly before.
+    #[inline]
+    pub(super) fn recent() -> Self {
+        Self(source::coarse())
+    }
+
+    pub(crate) fn now() -> Self {
+        Self(source::precise())
+    }
+
+    /// Zero if `earlier` is not earlier.
+    pub(crate) fn since(self, earlier: Self) -> Duration {
+        Duration::from_nanos(self.0.saturating_sub(earlier.0))
+    }
+}
+
+#[cfg(target_os = "linux")]
+mod source {
+    use std::mem::MaybeUninit;
+
+    #[inline]
+    pub(super) fn coarse() -> u64 {
+        read(libc::CLOCK_MONOTONIC_COARSE).unwrap_or_else(precise)
+    }
+
+    pub(super) fn precise() -> u64 {
+        read(libc::CLOCK_MONOTONIC).unwrap_or(0)
+    }
+
+    #[inline]
+    fn read(clock: libc::clockid_t) -> Option<u64> {
+        let mut time = MaybeUninit::uninit();
+        // SAFETY: the pointer is to a whole `timespec`, which a call that succeeds has filled.
+        let time = unsafe {
+            (libc::clock_gettime(clock, time.as_mut_ptr()) == 0).then(|| time.assume_init())?
+        };
+        Some(time.tv_sec as u64 * 1_000_000_000 + time.tv_nsec as u64)
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+mod source {
+    use std::sync::LazyLock;
+    use std::time::Instant;
+
+    pub(super) use self::precise as coarse;
+
+    #[inline]
+    pub(super) fn precise() -> u64 {
+        static START: LazyLock<Instant> = LazyLock::new(Instant::now);
+        START.elapsed().as_nanos() as u64
+    }
+}

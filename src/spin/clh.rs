@@ -1,0 +1,79 @@
+//! The CLH lock.
+//!
+//! ```text
+//! holder's node <-spins- waiter    waiter's node <-spins- waiter    its node <- tail
+//! ```
+//!
+//! # Invariants
+//!
+//! 1. A node is its owner's until it is `RELEASED`, and from then on its one successor's. Nobody
+//!    else recycles it.
+
+use lock_api::RawMutex;
+
+use super::api::{default_and_debug, raw_mutex_items};
+use super::clh_tail::ClhTail;
+use super::node::{Link, at};
+use super::pool;
+use super::wait::spin_until;
+use crate::sys::atomic::Ordering::{Acquire, Release};
+use crate::sys::const_fn;
+
+/// `state`: the owner waits or holds.
+const BUSY: u32 = 0;
+const RELEASED: u32 = 1;
+
+/// The queue lock of Craig, Landin and Hagersten: each waiter spins on its predecessor's node.
+///
+/// FIFO, with one atomic swap to acquire and a plain store to release. Once used, the lock keeps
+/// one 128-byte node until it is dropped.
+pub struct Clh {
+    queue: ClhTail,
+}
+
+impl Clh {
+    const_fn! {
+        const fn new() -> Self {
+            Self { queue: ClhTail::new() }
+        }
+    }
+}
+
+// SAFETY: a node has one successor, which enters only once the node is released.
+unsafe impl RawMutex for Clh {
+    raw_mutex_items!();
+
+    #[inline]
+    fn lock(&self) {
+        let node = pool::take_in_state(BUSY);
+        let pred = self.queue.join(node);
+        // SAFETY: invariant 1; we are `pred`'s successor.
+        unsafe {
+            spin_until(|| pred.is_null() || is_released(pred));
+            self.queue.enter(node, pred);
+        }
+    }
+
+    #[inline]
+    fn try_lock(&self) -> bool {
+        // SAFETY: invariant 1; a probe stands in for the last node's successor.
+        unsafe { self.queue.try_enter(pool::take_in_state(BUSY), |last| is_released(last)) }
+    }
+
+    #[inline]
+    unsafe fn unlock(&self) {
+        // SAFETY: invariant 1; this store is the owner's last use.
+        unsafe { at(self.queue.holder()) }.state.store(RELEASED, Release);
+    }
+}
+
+default_and_debug!(Clh);
+
+/// # Safety
+///
+/// The caller is `node`'s successor.
+#[inline]
+unsafe fn is_released(node: Link) -> bool {
+    // SAFETY: invariant 1.
+    unsafe { at(node) }.state.load(Acquire) == RELEASED
+}

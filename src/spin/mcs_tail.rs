@@ -1,0 +1,101 @@
+//! The lock word of the MCS locks, which is null when the queue is empty.
+
+use super::node::{Link, NULL, Node, at};
+use super::pool;
+use super::wait::spin_for;
+use crate::sys::atomic::AtomicPtr;
+use crate::sys::atomic::Ordering::{AcqRel, Acquire, Relaxed};
+use crate::sys::const_fn;
+
+pub(super) struct McsTail {
+    tail: AtomicPtr<Node>,
+    holder: AtomicPtr<Node>,
+}
+
+impl McsTail {
+    const_fn! {
+        pub(super) const fn new() -> Self {
+            Self { tail: AtomicPtr::new(NULL), holder: AtomicPtr::new(NULL) }
+        }
+    }
+
+    /// Queues a node, and returns whether it got the lock. If it has a predecessor, that is for
+    /// `wait(node, pred)` to say, which disposes of the node if it returns false.
+    #[inline]
+    pub(super) fn join(&self, wait: impl FnOnce(Link, Link) -> bool) -> bool {
+        let node = pool::take_without_successor();
+        // Publishes our null `next` before a successor writes it, and receives the predecessor's,
+        // or the last holder's critical section.
+        let pred = self.tail.swap(node, AcqRel);
+        let acquired = pred.is_null() || wait(node, pred);
+        if acquired {
+            self.set_holder(node);
+        }
+        acquired
+    }
+
+    /// Takes the lock if the queue is empty.
+    #[inline]
+    pub(super) fn try_enter(&self) -> bool {
+        if !self.last().is_null() {
+            return false;
+        }
+        let node = pool::take_without_successor();
+        let acquired = self.replace_last(NULL, node);
+        if acquired {
+            self.set_holder(node);
+        } else {
+            // SAFETY: the node was never published.
+            unsafe { pool::keep(node) };
+        }
+        acquired
+    }
+
+    /// Makes `new` the last node, if `old` still is.
+    #[inline]
+    pub(super) fn replace_last(&self, old: Link, new: Link) -> bool {
+        // Acquire: a successor that left has written to `old`, which is about to be reused.
+        self.tail.compare_exchange(old, new, AcqRel, Relaxed).is_ok()
+    }
+
+    /// Returns `node`'s successor, waiting for it to link itself if need be, or else frees the
+    /// lock. For locks whose waiters never unlink themselves.
+    ///
+    /// # Safety
+    ///
+    /// The caller holds the lock, and `node` is queued and stays so during the call.
+    #[inline]
+    pub(super) unsafe fn successor_or_free(&self, node: Link) -> Option<Link> {
+        // SAFETY: the caller's promise. Acquire: the successor set its node up before linking it.
+        let linked = || Some(unsafe { at(node) }.next.load(Acquire)).filter(|next| !next.is_null());
+        linked().or_else(|| (!self.replace_last(node, NULL)).then(|| spin_for(linked)))
+    }
+
+    /// A hint, unless the caller has the lock to itself.
+    #[inline]
+    pub(super) fn last(&self) -> Link {
+        self.tail.load(Relaxed)
+    }
+
+    #[inline]
+    pub(super) fn holder(&self) -> Link {
+        self.holder.load(Relaxed)
+    }
+
+    #[inline]
+    pub(super) fn set_holder(&self, node: Link) {
+        self.holder.store(node, Relaxed);
+    }
+
+    /// Frees the node of a leaked guard, if there is one.
+    ///
+    /// # Safety
+    ///
+    /// The lock is being dropped, and is held unless its queue is empty.
+    pub(super) unsafe fn destroy_holder(&mut self) {
+        if !self.last().is_null() {
+            // SAFETY: the guard that could use the node no longer exists.
+            unsafe { pool::destroy(self.holder()) };
+        }
+    }
+}

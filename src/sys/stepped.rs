@@ -1,0 +1,50 @@
+//! std's atomics with a call to the test's hook before each access, so that a test can stop a
+//! thread between any two steps of a protocol.
+
+#![allow(dead_code, reason = "mirrors std; each feature set uses a different part")]
+
+use std::sync::atomic::{self, Ordering};
+
+pub(crate) use std::sync::atomic::fence;
+
+use super::rig::step;
+
+macro_rules! forward {
+    ($(fn $name:ident($($arg:ident: $type:ty),*) -> $output:ty;)*) => {$(
+        pub(crate) fn $name(&self, $($arg: $type),*) -> $output {
+            step();
+            self.0.$name($($arg),*)
+        }
+    )*};
+}
+
+macro_rules! stepped {
+    ($name:ident $(<$param:ident>)?, $value:ty $(, $update:ident)*) => {
+        #[derive(Debug)]
+        pub(crate) struct $name$(<$param>)?(atomic::$name$(<$param>)?);
+
+        impl$(<$param>)? $name$(<$param>)? {
+            pub(crate) const fn new(value: $value) -> Self {
+                Self(atomic::$name::new(value))
+            }
+
+            forward! {
+                fn load(order: Ordering) -> $value;
+                fn store(value: $value, order: Ordering) -> ();
+                fn swap(value: $value, order: Ordering) -> $value;
+                fn compare_exchange(old: $value, new: $value, won: Ordering, lost: Ordering)
+                    -> Result<$value, $value>;
+                fn compare_exchange_weak(old: $value, new: $value, won: Ordering, lost: Ordering)
+                    -> Result<$value, $value>;
+                $(fn $update(value: $value, order: Ordering) -> $value;)*
+            }
+        }
+    };
+}
+
+stepped!(AtomicPtr<T>, *mut T);
+stepped!(AtomicBool, bool, fetch_or, fetch_and);
+stepped!(AtomicU8, u8, fetch_add, fetch_sub, fetch_or, fetch_and);
+stepped!(AtomicU32, u32, fetch_add, fetch_sub, fetch_or, fetch_and);
+stepped!(AtomicU64, u64, fetch_add, fetch_sub, fetch_or, fetch_and, fetch_min);
+stepped!(AtomicUsize, usize, fetch_add, fetch_sub, fetch_or, fetch_and);

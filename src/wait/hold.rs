@@ -1,0 +1,180 @@
+//! Proof that some of a lock has been taken. Every guard and permit is one of these.
+
+use std::mem::ManuallyDrop;
+use std::ptr;
+use std::sync::Arc;
+
+use crate::observe::{Entry, Share, Site};
+use crate::queue::{self, Demand, Gate, Refusal, Standing};
+
+/// A way to reach a raw lock. It gives the same one every time, and keeps it alive.
+pub(crate) trait Handle {
+    type Gate: Gate;
+
+    fn gate(&self) -> &Self::Gate;
+}
+
+impl<H: Handle + ?Sized> Handle for &H {
+    type Gate = H::Gate;
+
+    #[inline]
+    fn gate(&self) -> &H::Gate {
+        H::gate(self)
+    }
+}
+
+impl<H: Handle + ?Sized> Handle for Arc<H> {
+    type Gate = H::Gate;
+
+    #[inline]
+    fn gate(&self) -> &H::Gate {
+        H::gate(self)
+    }
+}
+
+/// A way to hold a lock: alone, as a reader, or by some permits.
+pub(crate) trait Access<G: Gate>: Copy {
+    fn demand(self, gate: &G) -> Demand;
+
+    fn share(self) -> Share;
+
+    #[inline]
+    fn release(self, gate: &G) {
+        let demand = self.demand(gate);
+        queue::after_release(gate, demand.kind, gate.put_back(demand));
+    }
+}
+
+/// A failed attempt, with the handle given back.
+pub(crate) struct Denied<P> {
+    pub(crate) handle: P,
+    pub(crate) refusal: Refusal,
+}
+
+pub(crate) struct Hold<P: Handle, A: Access<P::Gate>> {
+    handle: P,
+    access: A,
+    entry: Entry,
+}
+
+impl<P: Handle, A: Access<P::Gate>> Hold<P, A> {
+    /// # Safety
+    /// The caller has taken `access` from the lock, and nothing else will give it back.
+    #[inline]
+    pub(super) unsafe fn taken(handle: P, access: A, site: Site) -> Self {
+        let entry =
+            handle.gate().core().observe(|journal| journal.begin_hold(site, access.share()));
+        Self { handle, access, entry: entry.unwrap_or(Entry::NONE) }
+    }
+
+    /// Never waits, and never passes a waiter that may not be passed.
+    #[inline]
+    pub(crate) fn try_new(handle: P, access: A, site: Site) -> Result<Self, Denied<P>> {
+        let (gate, demand) = (handle.gate(), access.demand(handle.gate()));
+        let result = if gate.take_at_once(demand) { Ok(()) } else { try_take(gate, demand) };
+        match result {
+            // SAFETY: just taken.
+            Ok(()) => Ok(unsafe { Self::taken(handle, access, site) }),
+            Err(refusal) => Err(Denied { handle, refusal }),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn handle(&self) -> &P {
+        &self.handle
+    }
+
+    #[inline]
+    pub(crate) fn access(&self) -> A {
+        self.access
+    }
+
+    #[inline]
+    fn into_parts(self) -> (P, A, Entry) {
+        let this = ManuallyDrop::new(self);
+        // SAFETY: `this` is never dropped or used again.
+        (unsafe { ptr::read(&this.handle) }, this.access, this.entry)
+    }
+
+    /// Ends the hold without giving anything back.
+    #[inline]
+    pub(crate) fn forget(self) -> P {
+        let (handle, _, entry) = self.into_parts();
+        handle.gate().core().observe(|journal| journal.end_hold(entry));
+        handle
+    }
+
+    #[inline]
+    pub(crate) fn release(self) -> P {
+        let access = self.access;
+        let handle = self.forget();
+        access.release(handle.gate());
+        handle
+    }
+
+    /// # Safety
+    /// `rebind` gives a handle to the same lock, and `access` is what the caller has of it now.
+    #[inline]
+    pub(crate) unsafe fn convert<Q: Handle, B: Access<Q::Gate>>(
+        self,
+        access: B,
+        rebind: impl FnOnce(P) -> Q,
+    ) -> Hold<Q, B> {
+        let (handle, _, entry) = self.into_parts();
+        let handle = rebind(handle);
+        handle.gate().core().observe(|journal| journal.change_hold(entry, access.share()));
+        Hold { handle, access, entry }
+    }
+
+    /// # Safety
+    /// `access` is what the caller has of the lock now.
+    #[inline]
+    pub(crate) unsafe fn set_access(&mut self, access: A) {
+        self.access = access;
+        self.gate().core().observe(|journal| journal.change_hold(self.entry, access.share()));
+    }
+
+    /// A second hold with the same origin.
+    ///
+    /// # Safety
+    /// As for [`taken`](Self::taken).
+    #[inline]
+    pub(crate) unsafe fn sibling(&self, access: A) -> Self
+    where
+        P: Clone,
+    {
+        let entry =
+            self.gate().core().observe(|journal| journal.copy_hold(self.entry, access.share()));
+        Self { handle: self.handle.clone(), access, entry: entry.unwrap_or(Entry::NONE) }
+    }
+}
+
+/// An upgrade waits through the hold that it already has.
+impl<P: Handle, A: Access<P::Gate>> Handle for Hold<P, A> {
+    type Gate = P::Gate;
+
+    #[inline]
+    fn gate(&self) -> &P::Gate {
+        self.handle.gate()
+    }
+}
+
+impl<P: Handle, A: Access<P::Gate>> Drop for Hold<P, A> {
+    #[inline]
+    fn drop(&mut self) {
+        self.gate().core().observe(|journal| journal.end_hold(self.entry));
+        self.access.release(self.gate());
+    }
+}
+
+/// An attempt that will not queue.
+pub(super) fn try_take<G: Gate>(gate: &G, demand: Demand) -> Result<(), Refusal> {
+    match (gate.try_take(demand, Standing::Newcomer), gate.core().header()) {
+        (Err(Refusal::Barred), Some(header)) => {
+            // The turn that it is kept for may have lapsed, with nobody there to notice.
+            header.review_reservation(gate);
+            gate.try_take(demand, Standing::Newcomer)
+        }
+        (result, _) => result,
+    }
+}

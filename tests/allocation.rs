@@ -1,0 +1,94 @@
+//! Waiting allocates nothing. Diagnostics keep records, so this is not checked with them on.
+
+#![cfg(not(any(heartlock_loom, feature = "diagnostics")))]
+
+mod support;
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
+use std::pin::pin;
+use std::time::Duration;
+
+use futures::FutureExt;
+use futures::future::FusedFuture;
+use heartlock::Policy;
+
+use support::subject::{BRISK_FIFO, EXACT, Roles, Subject};
+
+thread_local! {
+    static ALLOCATIONS: Cell<usize> = const { Cell::new(0) };
+    static FREES: Cell<usize> = const { Cell::new(0) };
+}
+
+struct Counting;
+
+// SAFETY: every call goes to the system's allocator as it came.
+unsafe impl GlobalAlloc for Counting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        ALLOCATIONS.set(ALLOCATIONS.get() + 1);
+        // SAFETY: the caller's.
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        FREES.set(FREES.get() + 1);
+        // SAFETY: the caller's.
+        unsafe { System.dealloc(block, layout) }
+    }
+}
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;
+
+fn allocations_in(body: impl FnOnce()) -> usize {
+    let before = ALLOCATIONS.get();
+    body();
+    ALLOCATIONS.get() - before
+}
+
+cases!(all: a_lock_allocates_once_when_it_is_first_contended, waiting_allocates_nothing);
+
+/// Joins, leaves, times out, takes a turn, and passes one on.
+fn wait_in_every_way(subject: &Subject, roles: Roles) {
+    let holder = subject.hold();
+    assert!(subject.take(roles.waiter).now_or_never().is_none());
+    assert!(subject.block_for(roles.waiter, Duration::from_micros(100)).is_none());
+    let mut second = pin!(subject.take(roles.holder).map(drop).fuse());
+    {
+        let mut first = pin!(subject.take(roles.waiter));
+        assert!(first.as_mut().now_or_never().is_none());
+        second.as_mut().now_or_never();
+        drop(holder);
+    }
+    while !second.is_terminated() {
+        second.as_mut().now_or_never();
+    }
+}
+
+fn a_lock_allocates_once_when_it_is_first_contended(roles: Roles) {
+    // What the process and the thread set up once is not the lock's.
+    wait_in_every_way(&roles.under(EXACT), roles);
+
+    let mut subject = None;
+    let uncontended = allocations_in(|| {
+        let subject = subject.insert(roles.under(EXACT));
+        drop(subject.take(roles.waiter).now_or_never());
+        drop(subject.block(roles.waiter));
+        let _holder = subject.hold();
+        assert!(subject.try_take(roles.waiter).is_none());
+    });
+    assert_eq!(uncontended, 0);
+    assert_eq!(allocations_in(|| wait_in_every_way(subject.as_ref().unwrap(), roles)), 1);
+    let frees = FREES.get();
+    drop(subject);
+    assert_eq!(FREES.get() - frees, 1);
+}
+
+fn waiting_allocates_nothing(roles: Roles) {
+    for policy in [Policy::DEFAULT, BRISK_FIFO, EXACT] {
+        let subject = roles.under(policy);
+        // Makes the header, and starts the watchdog.
+        wait_in_every_way(&subject, roles);
+        assert_eq!(allocations_in(|| (0..50).for_each(|_| wait_in_every_way(&subject, roles))), 0);
+    }
+}

@@ -1,0 +1,67 @@
+//! The reports of the `stalls` example point at the lines to blame.
+
+use std::panic::Location;
+
+use heartlock::diagnostics::{Report, WaiterState};
+
+use crate::support::alone;
+
+#[allow(dead_code, unreachable_pub, reason = "it is a program of its own")]
+#[path = "../../examples/stalls.rs"]
+mod example;
+
+fn run(stall: impl Future<Output = Report>) -> Report {
+    let _alone = alone();
+    tokio::runtime::Builder::new_current_thread().enable_time().build().unwrap().block_on(stall)
+}
+
+fn source_at(location: &Location<'_>) -> &'static str {
+    assert!(location.file().ends_with("examples/stalls.rs"), "{location}");
+    let mut lines = include_str!("../../examples/stalls.rs").lines();
+    lines.nth(location.line() as usize - 1).unwrap().trim()
+}
+
+/// The source of each wait in the one suspicion, and of the hold in its way.
+fn blamed(report: &Report) -> Vec<[&'static str; 2]> {
+    let [suspicion] = report.suspicions() else { panic!("{report}") };
+    let steps = suspicion.steps().map(|(wait, hold)| [wait.location(), hold.location()]);
+    let mut sources: Vec<_> = steps.map(|step| step.map(source_at)).collect();
+    sources.sort();
+    sources
+}
+
+#[test]
+fn an_abandoned_waiter_is_shown_as_skipped() {
+    let report = run(example::abandoned_waiter());
+    let [lock] = report.locks() else { panic!("{report}") };
+    let [waiter] = lock.waiters() else { panic!("{report}") };
+    assert_eq!(source_at(waiter.location()), "let mut refresh = pin!(cache.lock());");
+    assert_eq!(waiter.state(), WaiterState::Skipped);
+    assert!(lock.holders().is_empty() && report.suspicions().is_empty(), "{report}");
+    let line = format!("at {}: skipped, silent for ", waiter.location());
+    assert!(report.to_string().contains(&line), "{report}");
+}
+
+#[test]
+fn a_suspended_holder_is_named() {
+    let report = run(example::suspended_holder());
+    assert_eq!(
+        blamed(&report),
+        [["let append = log.lock();", "let _flushing = log.lock().await;"]]
+    );
+    let holder = &report.locks()[0].holders()[0];
+    let text = report.to_string();
+    assert!(text.contains("waits for a lock that it acquired itself"), "{text}");
+    assert!(text.contains(&format!(" by {} at {}\n", holder.actor(), holder.location())), "{text}");
+}
+
+#[test]
+fn opposite_order_is_a_cycle_of_two_tasks() {
+    let report = run(example::opposite_order());
+    let expected = [
+        ["let _placed = orders.lock().await;", "let _voided = orders.lock().await;"],
+        ["let _returned = stock.lock().await;", "let _reserved = stock.lock().await;"],
+    ];
+    assert_eq!(blamed(&report), expected);
+    assert!(report.to_string().contains("Suspected deadlock: a cycle of 2 waiters\n  task "));
+}

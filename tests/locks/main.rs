@@ -1,0 +1,27 @@
+//! The locks as a user sees them. A module that calls `cases!` runs on every primitive.
+
+#![cfg(not(heartlock_loom))]
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod auto_traits;
+mod blocking;
+#[cfg(feature = "tokio")]
+mod budget;
+mod condvar;
+mod executors;
+mod fairness;
+mod held_back;
+mod leaving;
+mod model;
+mod mutex;
+mod named_futures;
+mod parity;
+mod rwlock;
+mod semaphore;
+mod stress;
+mod unpolled;
+mod upgrade;
+mod variance;
+mod wakers;

@@ -1,0 +1,11 @@
+//! What the test binaries and the torture example share.
+
+#![allow(dead_code, reason = "each binary uses its own part")]
+
+pub(crate) mod census;
+pub(crate) mod hooks;
+pub(crate) mod locks;
+pub(crate) mod monitor;
+pub(crate) mod patience;
+pub(crate) mod subject;
+pub(crate) mod waiter;
