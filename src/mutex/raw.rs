@@ -3,7 +3,7 @@
 use crate::guarded::Exclusive;
 use crate::observe::Share;
 use crate::policy::Policy;
-use crate::queue::{Core, Demand, Gate, Node};
+use crate::queue::{Core, Demand, Gate, Node, Notice};
 use crate::sys::atomic::AtomicU8;
 use crate::sys::atomic::Ordering::Release;
 use crate::sys::const_fn;
@@ -40,6 +40,13 @@ impl Gate for RawMutex {
     fn put_back(&self, _: Demand) -> u64 {
         // Release: the next holder sees this one's writes.
         self.0.word.fetch_sub(HELD, Release).into()
+    }
+
+    /// Comparing the whole word lets x86 read the flags of a `lock sub`. Masking it would take a
+    /// `lock xadd`, which makes an uncontended lock and unlock about a tenth slower.
+    #[inline]
+    fn releases_quietly(word: u64) -> bool {
+        word == Notice::Quiet.put_in(HELD.into(), Self::NOTICE_BITS)
     }
 
     #[inline]

@@ -34,7 +34,7 @@ pub(crate) fn after_release<G: Gate>(gate: &G, kind: Kind, word: u64) {
         }
     }
 
-    if G::notice(word) != Notice::Quiet {
+    if !G::releases_quietly(word) {
         unlikely();
         dispatch(gate, kind);
     }

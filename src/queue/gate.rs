@@ -139,6 +139,12 @@ pub(crate) trait Gate: Sized {
         Notice::of(word, Self::NOTICE_BITS)
     }
 
+    /// Whether a release that found `word` has nothing more to do.
+    #[inline]
+    fn releases_quietly(word: u64) -> bool {
+        Self::notice(word) == Notice::Quiet
+    }
+
     #[inline]
     fn is_closed(word: u64) -> bool {
         let is_closed = Self::CAN_CLOSE && Self::notice(word) == Notice::Closed;
