@@ -71,6 +71,22 @@ fn a_second_queued_writer_keeps_holding_readers_back() {
 }
 
 #[test]
+fn a_writer_behind_another_waiter_is_passed_only_until_it_is_first() {
+    for (policy, may_pass) in [(EXACT, false), (BY_COUNT, true)] {
+        let lock = RwLock::with_policy((), policy);
+        let holder = lock.try_upgradable_read().unwrap();
+        let first = Waiter::parked(lock.upgradable_read());
+        let writer = Waiter::parked(lock.write());
+        assert_eq!(lock.try_read().is_ok(), may_pass);
+        drop(holder);
+        let upgradable = first.served();
+        assert!(lock.try_read().is_err());
+        drop(upgradable);
+        drop(writer.served());
+    }
+}
+
+#[test]
 fn a_writer_that_times_out_lets_readers_through() {
     guarded(|| {
         let lock = RwLock::with_policy((), EXACT);
