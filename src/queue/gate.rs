@@ -155,7 +155,8 @@ pub(crate) trait Gate: Sized {
         is_closed
     }
 
-    /// The inline attempt: one atomic, and no retry.
+    /// The inline attempt: one atomic, and no retry. It loads first, because a compare-and-swap
+    /// that fails still takes the cache line from the holder.
     #[inline]
     fn take_at_once(&self, demand: Demand) -> bool {
         let word = self.word();
