@@ -30,7 +30,7 @@ fn main() {
         ("64 tasks, short", Load::short(64), 5.0),
         ("64 tasks, across a yield", Load::across_yield(64), 0.9),
         ("join and drop", Load::JOIN_AND_DROP, 0.9),
-        ("uncontended, blocking", alone(Primitive::BlockingMutex), 0.95),
+        ("uncontended, blocking", Load::UNCONTENDED.on_threads(), 0.95),
         ("uncontended read", alone(Primitive::RwLock { read_percent: 100 }), 0.9),
         ("uncontended write", alone(Primitive::RwLock { read_percent: 0 }), 0.9),
         ("uncontended permit", alone(Primitive::Semaphore { permits: 8 }), 0.9),
@@ -49,7 +49,7 @@ fn bench(criterion: &mut Criterion, title: &str, load: Load) -> Option<f64> {
     let mut group = criterion.benchmark_group(title);
     group.sampling_mode(SamplingMode::Flat);
     let mut ratios = Vec::new();
-    for &lock in load.locks() {
+    for lock in load.locks() {
         // Criterion runs one lock after another, and the machine's speed drifts in between. So
         // each of heartlock's samples is followed by one of the base's, off Criterion's clock.
         let is_paired = lock == Lock::Heartlock;
@@ -70,7 +70,7 @@ fn bench(criterion: &mut Criterion, title: &str, load: Load) -> Option<f64> {
 }
 
 fn seconds_each(load: Load, lock: Lock, operations: u64) -> f64 {
-    let length = Length::OperationsEach(operations.div_ceil(load.tasks as u64));
+    let length = Length::OperationsEach(operations.div_ceil((load.tasks + load.threads) as u64));
     let outcome = load.run::<Untimed>(lock, length);
     outcome.elapsed.as_secs_f64() / outcome.operations() as f64
 }

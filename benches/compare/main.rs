@@ -23,6 +23,7 @@ use std::time::Instant;
 use measure::Measured;
 use options::{Options, USAGE};
 use scale::Series;
+use verdict::Verdict;
 
 fn main() -> ExitCode {
     if !support::is_benchmarking() {
@@ -50,15 +51,20 @@ fn run(options: &Options) -> Result<(), Box<dyn Error>> {
     let start = Instant::now();
     let mut results = Vec::new();
     for row in rows::all() {
-        let locks = options.wanted_locks(row.load.locks());
-        if options.wants_row(&row.key) && !locks.is_empty() {
+        let locks = options.wanted_locks(&row.load.locks());
+        if options.wants_row(row.key) && !locks.is_empty() {
             let measured = Measured::run(row, &locks, options);
             println!("{}", tables::of_row(&measured));
             results.push(measured);
         }
     }
     if !results.is_empty() {
-        println!("{}", tables::of_floors(&results));
+        println!("{}", tables::of_ratios(&results));
+    }
+    for measured in &results {
+        for miss in Verdict::of(measured).iter().flat_map(Verdict::misses) {
+            println!("missed in {}: {miss}", measured.row.key);
+        }
     }
 
     let mut scale = Vec::new();

@@ -13,7 +13,7 @@ use crate::page::{self, nanoseconds};
 use crate::scale::Scaled;
 use crate::support::locks::Lock;
 use crate::support::work::Work;
-use crate::tables::{self, METRICS};
+use crate::tables;
 
 pub(crate) fn publish(
     docs: &Path,
@@ -24,9 +24,10 @@ pub(crate) fn publish(
     let page = docs.join("performance.md");
     let rewrite = |name, body: String| page::rewrite(&page, name, &body);
     rewrite("setup", setup(options))?;
-    rewrite("floors", tables::of_floors(results).to_string())?;
-    for metric in &METRICS {
-        rewrite(metric.name, tables::of_metric(metric, results).to_string())?;
+    let group = |name| results.iter().filter(move |it| it.row.key.starts_with(name));
+    rewrite("await", tables::of_ratios(group("await").chain(group("leave"))).to_string())?;
+    for name in ["short", "threads"] {
+        rewrite(name, tables::of_ratios(group(name)).to_string())?;
     }
     for series in scale {
         rewrite(series[0].series.name(), tables::of_scale(series, options.patience))?;
@@ -35,11 +36,11 @@ pub(crate) fn publish(
     let folder = docs.join("charts");
     fs::create_dir_all(&folder)?;
     let file = |name: &str| folder.join(format!("perf-{name}.svg"));
-    for rows in Vec::from_iter(results).chunk_by(|a, b| a.row.chart() == b.row.chart()) {
-        charts::throughput(&file(rows[0].row.chart()), rows)?;
-    }
-    for sizes in scale {
-        charts::scale(&file(sizes[0].series.name()), sizes)?;
+    for (name, keys) in
+        [("await", ["await/yield", "await/per-key"]), ("short", ["short/64", "short/requests"])]
+    {
+        let rows = Vec::from_iter(results.iter().filter(|it| keys.contains(&it.row.key)));
+        charts::throughput(&file(name), &rows)?;
     }
     Ok(())
 }
@@ -49,7 +50,7 @@ fn setup(options: &Options) -> String {
     let compiler = compiler.map_or("unknown".into(), |output| {
         String::from_utf8_lossy(&output.stdout).trim().to_owned()
     });
-    let peers = Lock::MUTEXES.iter().chain(Lock::BLOCKING).filter(|lock| lock.is_peer());
+    let peers = Lock::MUTEXES.iter().chain(Lock::BLOCKING).filter(|lock| !lock.is_ours());
     let peers = Vec::from_iter(peers.filter_map(|lock| locked_version(lock.name())));
     format!(
         "- Machine: {}\n- Compiler: {compiler}\n- Features: {}\n- Peers: {}\n\

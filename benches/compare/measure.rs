@@ -47,9 +47,19 @@ impl Rounds {
         median(self.rates.iter().map(|rate| rate.per_second))
     }
 
-    /// The median of the rounds' own ratios, in which a drift in the machine's speed cancels.
-    pub(crate) fn speed_over(&self, other: &Self) -> f64 {
-        median(self.rates.iter().zip(&other.rates).map(|(a, b)| a.per_second / b.per_second))
+    pub(crate) fn speed_over(&self, other: &Self) -> Ratio {
+        self.over(other, |rate| rate.per_second)
+    }
+
+    pub(crate) fn cpu_over(&self, other: &Self) -> Ratio {
+        self.over(other, |rate| rate.cpu_per_operation)
+    }
+
+    fn over(&self, other: &Self, metric: fn(&Rate) -> f64) -> Ratio {
+        let ratios = self.rates.iter().zip(&other.rates).map(|(a, b)| metric(a) / metric(b));
+        let mut ratios = Vec::from_iter(ratios);
+        let [low, median, high] = [0.25, 0.5, 0.75].map(|fraction| quantile(&mut ratios, fraction));
+        Ratio { low, median, high }
     }
 
     /// Half the range of the rounds' throughputs, as a fraction of their median.
@@ -74,14 +84,30 @@ impl Rounds {
         self.median_wait(|waits| waits.p999)
     }
 
-    /// The worst of all rounds: a median would hide a rare stall.
+    /// That of a typical pass. The worst of all is a stall of the machine, which hits any lock.
     pub(crate) fn worst(&self) -> Option<f64> {
+        self.median_wait(|waits| waits.worst)
+    }
+
+    pub(crate) fn worst_of_all(&self) -> Option<f64> {
         self.waits.iter().map(|waits| waits.worst).reduce(f64::max)
+    }
+
+    /// How many were still waiting when a pass ended. Their waits count in full.
+    pub(crate) fn open_at_end(&self) -> Option<f64> {
+        self.median_wait(|waits| waits.open_at_end as f64)
     }
 
     fn median_wait(&self, metric: fn(&Waits) -> f64) -> Option<f64> {
         (!self.waits.is_empty()).then(|| median(self.waits.iter().map(metric)))
     }
+}
+
+/// The quartiles of the rounds' own ratios, in which a drift in the machine's speed cancels.
+pub(crate) struct Ratio {
+    pub(crate) low: f64,
+    pub(crate) median: f64,
+    pub(crate) high: f64,
 }
 
 struct Rate {
@@ -107,6 +133,7 @@ struct Waits {
     p50: f64,
     p999: f64,
     worst: f64,
+    open_at_end: usize,
 }
 
 impl Waits {
@@ -114,7 +141,8 @@ impl Waits {
         let waits = outcome.participants.iter().flat_map(|each| &each.probe.kept_ns);
         let mut waits = Vec::from_iter(waits.map(|&wait| f64::from(wait)));
         let [p50, p999, worst] = [0.5, 0.999, 1.0].map(|fraction| quantile(&mut waits, fraction));
-        Self { p50, p999, worst }
+        let open = outcome.participants.iter().filter(|it| it.probe.was_waiting_at(outcome.ended));
+        Self { p50, p999, worst, open_at_end: open.count() }
     }
 }
 
@@ -149,5 +177,9 @@ impl Probe for Stopwatch {
     fn keep_wait(&mut self) {
         // By way of `u64`, since converting a `u128` is a library call.
         self.kept_ns.push((self.ended - self.began).as_nanos() as u64 as f32);
+    }
+
+    fn was_waiting_at(&self, moment: Instant) -> bool {
+        (self.began..self.ended).contains(&moment)
     }
 }

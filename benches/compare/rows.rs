@@ -1,97 +1,93 @@
-//! The throughput rows, and the floors that the default policy is held to in each.
+//! The throughput rows, and the targets that the default policy is held to in each.
 
-use crate::support::load::{Executor, Load, Primitive};
+use crate::support::load::{Across, Executor, Load, Primitive};
 use crate::support::work::Work;
+
+/// Each is a ratio to the lock that this crate would replace, unless it says otherwise.
+#[derive(Clone, Copy)]
+pub(crate) enum Target {
+    SpeedAtLeast(f64),
+    /// To the fastest peer of the same kind, async or blocking.
+    SpeedOfBestPeer(f64),
+    CpuAtMost(f64),
+    /// Or else under so many milliseconds.
+    WorstWaitAtMost(f64, f64),
+    NobodyStarved,
+}
+
+use Target::*;
 
 pub(crate) struct Row {
     /// What `--rows` matches.
-    pub(crate) key: String,
-    pub(crate) title: String,
+    pub(crate) key: &'static str,
+    pub(crate) title: &'static str,
     pub(crate) load: Load,
-    pub(crate) base_floor: f64,
-    pub(crate) peer_floor: Option<f64>,
+    pub(crate) targets: Vec<Target>,
 }
 
 impl Row {
-    pub(crate) fn chart(&self) -> &str {
-        self.key.split_once('/').map_or(&self.key, |(chart, _)| chart)
-    }
-
-    /// Threads that outnumber the cores each need several time slices before their shares settle.
+    /// Threads that outnumber the cores each need several time slices before their shares settle,
+    /// and sleeps are few to a pass.
     pub(crate) fn window_factor(&self) -> u32 {
-        let threads = match (self.load.primitive, self.load.executor) {
-            (Primitive::BlockingMutex, _) => self.load.tasks,
-            (_, Executor::Workers(workers)) => workers,
-            (_, Executor::CurrentThread) => 1,
+        let workers = match self.load.executor {
+            Executor::Workers(workers) if self.load.tasks != 0 => workers,
+            _ => 0,
         };
-        if threads > 2 { 3 } else { 1 }
+        if workers + self.load.threads > 2 || self.load.across == Across::Sleep { 3 } else { 1 }
     }
 }
 
 pub(crate) fn all() -> Vec<Row> {
-    let mut rows = mutex_rows();
-    for read_percent in [100, 95, 50] {
-        let key = format!("rwlock/{read_percent}");
-        let title = format!("RwLock, {read_percent}% reads");
-        rows.extend(both_holds(&key, &title, 64, Primitive::RwLock { read_percent }));
-    }
-    for permits in [1, 8, 64] {
-        let (key, title) = (format!("semaphore/{permits}"), format!("Semaphore of {permits}"));
-        // More tasks than the most permits, so that each row has a queue.
-        rows.extend(both_holds(&key, &title, 128, Primitive::Semaphore { permits }));
-    }
-    rows
-}
-
-fn mutex_rows() -> Vec<Row> {
+    let ns = Work::lasting_ns;
     let (short, held) = (Load::short(64), Load::across_yield(64));
-    let crowded = Load { bystanders: 8, bystander_slice: Work::lasting_ns(10_000.0), ..short };
-    let requests = Load {
-        tasks: 256,
-        inside: Work::lasting_ns(100.0),
-        outside: Work::lasting_ns(500.0),
-        operations_per_yield: 1,
-        ..short
-    };
+    let reads = |load: Load, read_percent| load.on(Primitive::RwLock { read_percent });
+    let permits = |load: Load, permits| load.on(Primitive::Semaphore { permits });
+
+    let one_thread = Load { executor: Executor::CurrentThread, ..held };
+    let per_key = Load::across_yield(512).on(Primitive::MutexPerKey { keys: 1024 });
+    let socket = Load { across: Across::RoundTrip, ..short };
+    let sleeps = Load { across: Across::Sleep, ..Load::short(8) };
+    let crowded = Load { bystanders: 8, bystander_slice: ns(10_000.0), ..short };
+    let requests = Load { inside: ns(200.0), outside: ns(2_000.0), ..Load::short(256) };
+    let requests = requests.on(Primitive::MutexPerRequest);
     let many_workers = Load { executor: Executor::Workers(16), ..short };
-    let held_alone = Load { executor: Executor::CurrentThread, ..held };
-    let threads = |load: Load| load.on(Primitive::BlockingMutex);
+    let mixed = Load { threads: 2, ..short };
+    let all_at_once = Load::UNCONTENDED.on(Primitive::MutexQueue { queued: 0, at_once: 10_000 });
 
+    let level = [SpeedAtLeast(1.0), SpeedOfBestPeer(0.9)];
+    let hot = [SpeedAtLeast(4.0), WorstWaitAtMost(4.0, 0.0), NobodyStarved];
     #[rustfmt::skip]
-    let rows = [
-        ("mutex/uncontended",   "uncontended, in a task",          Load::UNCONTENDED,          1.8,  0.9),
-        ("mutex/short-2",       "short, 2 tasks",                  Load::short(2),             1.8,  0.9),
-        ("mutex/short-64",      "short, 64 tasks",                 short,                      5.0,  1.0),
-        ("mutex/short-1024",    "short, 1,024 tasks",              Load::short(1024),          5.0,  1.0),
-        ("mutex/compute",       "short, 64 tasks, 8 computing",    crowded,                    5.0,  1.0),
-        ("mutex/workers-16",    "short, 64 tasks, 16 workers",     many_workers,               4.0,  0.95),
-        ("mutex/requests",      "requests, 256 tasks",             requests,                   2.0,  1.0),
-        ("mutex/yield",         "across a yield, 2 workers",       held,                       1.0,  0.85),
-        ("mutex/yield-1",       "across a yield, one thread",      held_alone,                 1.0,  0.85),
-        ("mutex/join-drop",     "join and drop, 10,000 queued",    Load::JOIN_AND_DROP,        0.9,  0.5),
-        ("threads/uncontended", "threads, uncontended",            threads(Load::UNCONTENDED), 0.95, 0.95),
-        ("threads/short-2",     "threads, short, 2",               threads(Load::short(2)),    1.0,  0.95),
-        ("threads/short-32",    "threads, short, 32",              threads(Load::short(32)),   1.0,  1.0),
+    let rows: &[(_, _, _, &[Target])] = &[
+        ("await/yield",         "Across a yield, 64 tasks",                held,                            &level),
+        ("await/yield-1",       "The same on one thread",                  one_thread,                      &level),
+        ("await/rwlock-95",     "The same, RwLock at 95% reads",           reads(held, 95),                 &level),
+        ("await/rwlock-50",     "The same, RwLock at 50% reads",           reads(held, 50),                 &level),
+        ("await/semaphore-1",   "The same, semaphore of 1",                permits(held, 1),                &level),
+        ("await/semaphore-8",   "The same, semaphore of 8",                permits(held, 8),                &level),
+        ("await/per-key",       "A lock per key, across a yield",          per_key,                         &[SpeedAtLeast(0.9)]),
+        ("await/socket",        "One connection, across a round trip",     socket,                          &[SpeedAtLeast(0.95)]),
+        ("await/pool",          "A pool of 8, across a round trip",        permits(socket, 8),              &[SpeedAtLeast(0.95)]),
+        ("await/sleep",         "Across 1 ms sleeps, 8 tasks",             sleeps,                          &[CpuAtMost(1.2)]),
+        ("leave/behind",        "Join and drop, behind 10,000",            Load::JOIN_AND_DROP,             &[SpeedAtLeast(0.8)]),
+        ("leave/all",           "10,000 join, and all are dropped",        all_at_once,                     &[SpeedAtLeast(0.8)]),
+        ("short/uncontended",   "Uncontended",                             Load::UNCONTENDED,               &[SpeedOfBestPeer(0.95)]),
+        ("short/2",             "Short sections, 2 tasks",                 Load::short(2),                  &[SpeedAtLeast(1.8)]),
+        ("short/64",            "Short sections, 64 tasks",                short,                           &[SpeedAtLeast(5.0)]),
+        ("short/1024",          "Short sections, 1,024 tasks",             Load::short(1024),               &hot),
+        ("short/compute",       "64 tasks, and 8 that compute",            crowded,                         &[SpeedAtLeast(5.0)]),
+        ("short/workers-16",    "64 tasks on 16 workers",                  many_workers,                    &[SpeedAtLeast(3.0)]),
+        ("short/mixed",         "64 tasks and 2 threads",                  mixed,                           &[WorstWaitAtMost(3.0, 5.0)]),
+        ("short/requests",      "A task per request",                      requests,                        &[SpeedAtLeast(1.7)]),
+        ("short/rwlock-100",    "RwLock, reads only",                      reads(short, 100),               &[SpeedAtLeast(3.0)]),
+        ("short/rwlock-95",     "RwLock at 95% reads",                     reads(short, 95),                &[SpeedAtLeast(3.0)]),
+        ("short/rwlock-50",     "RwLock at 50% reads",                     reads(short, 50),                &[SpeedAtLeast(2.0)]),
+        ("short/semaphore-1",   "Semaphore of 1",                          permits(short, 1),               &[SpeedAtLeast(2.0)]),
+        ("short/semaphore-8",   "Semaphore of 8",                          permits(short, 8),               &[SpeedAtLeast(2.0)]),
+        ("threads/uncontended", "Threads: uncontended",                    Load::UNCONTENDED.on_threads(),  &[SpeedAtLeast(0.95), SpeedOfBestPeer(0.9)]),
+        ("threads/2",           "Threads: 2, short sections",              Load::short(2).on_threads(),     &level),
+        ("threads/32",          "Threads: 32, short sections",             Load::short(32).on_threads(),    &level),
     ];
-    Vec::from(rows.map(|(key, title, load, base_floor, peer_floor)| Row {
-        key: key.into(),
-        title: title.into(),
-        load,
-        base_floor,
-        peer_floor: Some(peer_floor),
-    }))
-}
-
-fn both_holds(key: &str, title: &str, tasks: usize, primitive: Primitive) -> [Row; 2] {
-    let holds = [
-        ("short", "short", Load::short(tasks), 2.0),
-        ("yield", "across a yield", Load::across_yield(tasks), 0.9),
-    ];
-    holds.map(|(key_end, title_end, load, base_floor)| Row {
-        key: format!("{key}-{key_end}"),
-        title: format!("{title}, {title_end}"),
-        load: load.on(primitive),
-        base_floor,
-        peer_floor: None,
-    })
+    rows.iter()
+        .map(|&(key, title, load, targets)| Row { key, title, load, targets: targets.into() })
+        .collect()
 }

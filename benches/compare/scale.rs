@@ -12,7 +12,7 @@ use futures::stream::FuturesUnordered;
 use crate::heap;
 use crate::measure::interleaved;
 use crate::options::Options;
-use crate::support::locks::{AsyncMutex, Lock, MutexTrial};
+use crate::support::locks::{AsyncMutex, Lock, MutexTrial, NewMutex};
 use crate::support::queue::{enqueue, waiter};
 use crate::support::stats::median;
 
@@ -34,15 +34,6 @@ impl Series {
             Self::Waiters => "waiters",
             Self::Locks => "locks",
             Self::Unpolled => "unpolled",
-        }
-    }
-
-    /// What a cost's time is.
-    pub(crate) fn caption(self) -> &'static str {
-        match self {
-            Self::Waiters => "Time per waiter, on one lock",
-            Self::Locks => "Time per waiter, with two on each lock",
-            Self::Unpolled => "Time to get past unpolled waiters",
         }
     }
 
@@ -125,7 +116,7 @@ struct Drain {
 impl MutexTrial for Drain {
     type Output = Option<Cost>;
 
-    fn run<M: AsyncMutex>(self, new_mutex: impl Fn() -> M) -> Option<Cost> {
+    fn run<M: AsyncMutex>(self, new_mutex: impl NewMutex<M>) -> Option<Cost> {
         let mutexes = Vec::from_iter((0..self.locks).map(|_| new_mutex()));
         let future_bytes = size_of_val(&mutexes[0].lock());
         let mut guards = Vec::from_iter(mutexes.iter().map(|mutex| block_on(mutex.lock())));
@@ -172,7 +163,7 @@ struct GetPast {
 impl MutexTrial for GetPast {
     type Output = Option<Cost>;
 
-    fn run<M: AsyncMutex>(self, new_mutex: impl Fn() -> M) -> Option<Cost> {
+    fn run<M: AsyncMutex>(self, new_mutex: impl NewMutex<M>) -> Option<Cost> {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build();
         let (mutex, started) = (new_mutex(), Cell::new(0));
         let guard = block_on(mutex.lock());

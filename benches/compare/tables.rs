@@ -9,24 +9,18 @@ use crate::scale::Scaled;
 use crate::support::locks::Lock;
 use crate::verdict::Verdict;
 
-pub(crate) struct Metric {
-    /// A column heading, and the name of the metric's markers in the manual.
-    pub(crate) name: &'static str,
-    cell: fn(&Rounds) -> String,
-}
+/// A column's heading, and its cell.
+type Metric = (&'static str, fn(&Rounds) -> String);
 
-pub(crate) const METRICS: [Metric; 6] = [
-    Metric {
-        name: "Mops/s",
-        cell: |rounds| {
-            format!("{} ±{:.0}%", figure(rounds.per_second() / 1e6), rounds.spread() * 100.0)
-        },
-    },
-    Metric { name: "p50", cell: |rounds| time(rounds.p50()) },
-    Metric { name: "p99.9", cell: |rounds| time(rounds.p999()) },
-    Metric { name: "worst", cell: |rounds| time(rounds.worst()) },
-    Metric { name: "least share", cell: |rounds| format!("{:.2}", rounds.least_share()) },
-    Metric { name: "CPU/op", cell: |rounds| nanoseconds(rounds.cpu_per_operation()) },
+const METRICS: [Metric; 8] = [
+    ("Mops/s", |it| format!("{} ±{:.0}%", figure(it.per_second() / 1e6), it.spread() * 100.0)),
+    ("CPU/op", |it| nanoseconds(it.cpu_per_operation())),
+    ("p50", |it| time(it.p50())),
+    ("p99.9", |it| time(it.p999())),
+    ("worst", |it| time(it.worst())),
+    ("worst of all", |it| time(it.worst_of_all())),
+    ("open at end", |it| it.open_at_end().map(|open| open.to_string()).unwrap_or_default()),
+    ("least share", |it| format!("{:.2}", it.least_share())),
 ];
 
 fn time(ns: Option<f64>) -> String {
@@ -35,57 +29,45 @@ fn time(ns: Option<f64>) -> String {
 
 /// One row: a line for each lock, a column for each metric.
 pub(crate) fn of_row(measured: &Measured) -> Table {
-    let mut table = Table::new([&*measured.row.key].into_iter().chain(METRICS.map(|m| m.name)));
+    let mut table = Table::new([measured.row.key].into_iter().chain(METRICS.map(|(name, _)| name)));
     for (lock, rounds) in &measured.locks {
-        table.push(lock.name(), METRICS.map(|metric| (metric.cell)(rounds)));
+        table.push(lock.name(), METRICS.map(|(_, cell)| cell(rounds)));
     }
     table
 }
 
-/// One metric: a line for each row, a column for each lock.
-pub(crate) fn of_metric(metric: &Metric, results: &[Measured]) -> Table {
-    let (mut table, locks) = by_lock(results.iter().flat_map(|each| each.locks.keys()));
-    for Measured { row, locks: measured } in results {
-        let cells =
-            locks.iter().map(|lock| measured.get(lock).map(metric.cell).unwrap_or_default());
-        table.push(&row.title, cells);
-    }
-    table
-}
-
-pub(crate) fn of_floors(results: &[Measured]) -> Table {
+/// A line for each row: this crate beside the lock that it would replace. A loss is in bold.
+pub(crate) fn of_ratios<'a>(results: impl IntoIterator<Item = &'a Measured>) -> Table {
     let mut table = Table::new([
-        "Row",
-        "× base",
-        "Floor",
-        "Best peer",
-        "× best peer",
-        "Floor",
-        "p99.9 limit",
-        "Result",
+        "Load",
+        "Speed",
+        "CPU time",
+        "Worst wait",
+        "Its worst",
+        "Speed beside the fastest",
     ]);
-    // Rounded down, so that a ratio just under its floor does not print as equal to it.
-    let ratio = |ratio: f64| format!("{:.2}", (ratio * 100.0).floor() / 100.0);
-    for measured @ Measured { row, .. } in results {
-        let Some(verdict) = Verdict::of(measured) else {
+    for measured in results {
+        let Some(Verdict { ours, base, best_peer, best_other, .. }) = Verdict::of(measured) else {
             continue;
         };
-        let mark = match verdict.missed.as_slice() {
-            [] => "met".to_owned(),
-            missed => format!("**missed**: {}", missed.join(", ")),
+        let (speed, cpu) = (ours.speed_over(base), ours.cpu_over(base).median);
+        let mark = |ratio: f64, is_loss| {
+            let bold = if is_loss { "**" } else { "" };
+            format!("{bold}{ratio:.2}{bold}")
         };
-        table.push(
-            &row.title,
-            [
-                ratio(verdict.over_base),
-                row.base_floor.to_string(),
-                verdict.best_peer.name().to_owned(),
-                ratio(verdict.over_best_peer),
-                row.peer_floor.map(|floor| floor.to_string()).unwrap_or_default(),
-                time(verdict.tail_limit_ns),
-                mark,
-            ],
-        );
+        let speed_mark = |ratio| mark(ratio, ratio < 0.995);
+        let beside = |(lock, rounds): (Lock, _)| {
+            format!("{} {}", speed_mark(ours.speed_over(rounds).median), lock.name())
+        };
+        let rivals = Vec::from_iter([best_peer].into_iter().chain(best_other).map(beside));
+        let cells = [
+            format!("{} ({:.2}–{:.2})", speed_mark(speed.median), speed.low, speed.high),
+            mark(cpu, cpu >= 1.005),
+            time(ours.worst()),
+            time(base.worst()),
+            rivals.join(", "),
+        ];
+        table.push(measured.row.title, cells);
     }
     table
 }

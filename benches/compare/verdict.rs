@@ -1,39 +1,61 @@
-//! Whether the default policy met a row's floors.
+//! How the default policy did beside the lock that it would replace, and whether it met its targets.
 
-use crate::measure::Measured;
+use crate::measure::{Measured, Rounds};
+use crate::rows::Target;
 use crate::support::locks::Lock;
 
-/// The p99.9 wait must be within this factor of the base's, or under `TAIL_ALLOWANCE_NS`.
-const TAIL_FACTOR: f64 = 3.0;
-const TAIL_ALLOWANCE_NS: f64 = 500_000.0;
-
-pub(crate) struct Verdict {
-    pub(crate) over_base: f64,
-    pub(crate) best_peer: Lock,
-    pub(crate) over_best_peer: f64,
-    /// Absent if waits were not timed.
-    pub(crate) tail_limit_ns: Option<f64>,
-    pub(crate) missed: Vec<&'static str>,
+pub(crate) struct Verdict<'a> {
+    pub(crate) ours: &'a Rounds,
+    pub(crate) base: &'a Rounds,
+    /// The fastest peer of the same kind as the base, async or blocking.
+    pub(crate) best_peer: (Lock, &'a Rounds),
+    /// The fastest of those that a task could use in place of an async lock.
+    pub(crate) best_other: Option<(Lock, &'a Rounds)>,
+    targets: &'a [Target],
 }
 
-impl Verdict {
+impl<'a> Verdict<'a> {
     /// `None` if a filter left out this crate or the row's base.
-    pub(crate) fn of(Measured { row, locks }: &Measured) -> Option<Self> {
-        let (ours, base) = (locks.get(&Lock::Heartlock)?, locks.get(&row.load.base())?);
-        let (&best_peer, best) = locks
-            .iter()
-            .filter(|(lock, _)| lock.is_peer())
-            .max_by(|(_, a), (_, b)| a.per_second().total_cmp(&b.per_second()))?;
-        let over_base = ours.speed_over(base);
-        let over_best_peer = ours.speed_over(best);
-        let tail_limit_ns = base.p999().map(|tail| (tail * TAIL_FACTOR).max(TAIL_ALLOWANCE_NS));
-        let misses = [
-            ("base", over_base < row.base_floor),
-            ("peer", row.peer_floor.is_some_and(|floor| over_best_peer < floor)),
-            ("p99.9", ours.p999().zip(tail_limit_ns).is_some_and(|(tail, limit)| tail > limit)),
-        ];
-        let missed =
-            misses.into_iter().filter_map(|(what, missed)| missed.then_some(what)).collect();
-        Some(Self { over_base, best_peer, over_best_peer, tail_limit_ns, missed })
+    pub(crate) fn of(Measured { row, locks }: &'a Measured) -> Option<Self> {
+        let base = row.load.base();
+        let best = |is_like_base: bool| {
+            let rivals = locks.iter().filter(|(lock, _)| !lock.is_ours());
+            let rivals =
+                rivals.filter(|(lock, _)| (lock.is_async() == base.is_async()) == is_like_base);
+            let best = rivals.max_by(|(_, a), (_, b)| a.per_second().total_cmp(&b.per_second()));
+            best.map(|(&lock, rounds)| (lock, rounds))
+        };
+        Some(Self {
+            ours: locks.get(&Lock::Heartlock)?,
+            base: locks.get(&base)?,
+            best_peer: best(true)?,
+            best_other: best(false),
+            targets: &row.targets,
+        })
+    }
+
+    /// A line for each target that was missed.
+    pub(crate) fn misses(&self) -> impl Iterator<Item = String> {
+        let Self { ours, base, best_peer: (peer, best), .. } = *self;
+        self.targets.iter().filter_map(move |&target| match target {
+            Target::SpeedAtLeast(least) => {
+                let found = ours.speed_over(base).median;
+                (found < least).then(|| format!("speed {found:.3}, under {least}"))
+            }
+            Target::SpeedOfBestPeer(least) => {
+                let found = ours.speed_over(best).median;
+                (found < least).then(|| format!("{found:.3} of {}, under {least}", peer.name()))
+            }
+            Target::CpuAtMost(most) => {
+                let found = ours.cpu_over(base).median;
+                (found > most).then(|| format!("CPU time {found:.3}, over {most}"))
+            }
+            Target::WorstWaitAtMost(most, millis) => {
+                let (worst, bases) = ours.worst().zip(base.worst())?;
+                (worst > (bases * most).max(millis * 1e6))
+                    .then(|| format!("worst wait {:.2}, over {most}", worst / bases))
+            }
+            Target::NobodyStarved => (ours.least_share() == 0.0).then(|| "somebody starved".into()),
+        })
     }
 }

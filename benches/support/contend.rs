@@ -7,17 +7,25 @@ use futures::future::BoxFuture;
 use tokio::runtime::Builder;
 use tokio::task::yield_now;
 
-use super::load::{Executor, Load};
-use super::locks::{AsyncMutex, AsyncRwLock, AsyncSemaphore, BlockingMutex, MutexTrial, Trial};
+use super::load::{Across, Executor, Primitive};
+use super::locks::{
+    AsyncMutex, AsyncRwLock, AsyncSemaphore, BlockingMutex, MutexTrial, NewMutex, Trial,
+};
 use super::pass::{Outcome, Padded, Participant, Pass, Probe, Stage};
-use super::targets::{Admission, Exclusive, ReadWrite, Target};
+use super::services::{PerKey, PerRequest, Pool};
+use super::targets::{Admission, Blocking, Exclusive, ReadWrite, Swapped, Target};
 use super::work::Work;
 
 impl<P: Probe> MutexTrial for Pass<P> {
     type Output = Outcome<P>;
 
-    fn run<M: AsyncMutex>(self, new_mutex: impl Fn() -> M) -> Outcome<P> {
-        self.contend(Exclusive(Padded(new_mutex())))
+    fn run<M: AsyncMutex>(self, new_mutex: impl NewMutex<M>) -> Outcome<P> {
+        match (self.load.primitive, self.load.across) {
+            (Primitive::MutexPerKey { keys }, _) => self.contend(PerKey::new(keys, new_mutex)),
+            (Primitive::MutexPerRequest, _) => self.contend(PerRequest(Padded(new_mutex()))),
+            (_, Across::RoundTrip) => self.contend(Pool::<_, true>::new(new_mutex())),
+            _ => self.contend(Exclusive(Padded(new_mutex()))),
+        }
     }
 }
 
@@ -29,33 +37,22 @@ impl<P: Probe> Trial for Pass<P> {
     }
 
     fn semaphore(self, semaphore: impl AsyncSemaphore, permits: usize) -> Outcome<P> {
-        self.contend(Admission::new(semaphore, permits))
+        match self.load.across {
+            Across::RoundTrip => self.contend(Pool::<_, false>::new(semaphore)),
+            _ => self.contend(Admission::new(semaphore, permits)),
+        }
     }
 
     fn blocking(self, mutex: impl BlockingMutex) -> Outcome<P> {
-        let mutex = &Padded(mutex).0;
-        let (load, start) = (self.load, &Barrier::new(self.load.tasks));
-        let outcome = self.conduct(&mut || {
-            thread::scope(|scope| {
-                let threads = Vec::from_iter((0..load.tasks).map(|_| {
-                    let me = self.participant();
-                    scope.spawn(move || {
-                        start.wait();
-                        thread_loop(mutex, load, me)
-                    })
-                }));
-                threads
-                    .into_iter()
-                    .map(|thread| thread.join().expect("a thread panicked"))
-                    .collect()
-            })
-        });
-        self.check("counter", *mutex.lock(), outcome.increments());
-        outcome
+        self.contend(Blocking(Padded(mutex)))
     }
 }
 
 impl<P: Probe> Pass<P> {
+    pub(super) fn on_arc_swap(self) -> Outcome<P> {
+        self.contend(Swapped::default())
+    }
+
     fn contend(self, target: impl Target) -> Outcome<P> {
         let target = Arc::new(target);
         // One box for each task, not for each operation. It spares compiling tokio's task
@@ -63,45 +60,45 @@ impl<P: Probe> Pass<P> {
         let tasks = (0..self.load.tasks).map(|index| -> BoxFuture<'static, _> {
             Box::pin(Arc::clone(&target).task(self.load, index, self.participant()))
         });
-        let outcome = self.run_tasks(tasks.collect());
+        let load = self.load;
+        let outcome = self.run_all(tasks.collect(), &|me| target.thread(load, me));
         self.check("counter", target.final_count(), outcome.increments());
         outcome
     }
 
-    fn run_tasks(&self, mut tasks: Vec<BoxFuture<'static, Participant<P>>>) -> Outcome<P> {
-        let runtime = match self.load.executor {
-            Executor::Workers(count) => Builder::new_multi_thread().worker_threads(count).build(),
-            Executor::CurrentThread => Builder::new_current_thread().build(),
+    fn run_all(
+        &self,
+        mut tasks: Vec<BoxFuture<'static, Participant<P>>>,
+        thread_loop: &(dyn Fn(Participant<P>) -> Participant<P> + Sync),
+    ) -> Outcome<P> {
+        let mut builder = match self.load.executor {
+            Executor::Workers(_) if !tasks.is_empty() => Builder::new_multi_thread(),
+            _ => Builder::new_current_thread(),
         };
-        let runtime = runtime.expect("cannot start a runtime");
+        if let Executor::Workers(count) = self.load.executor {
+            builder.worker_threads(count);
+        }
+        // Drivers that nothing uses would add a system call to every yield.
+        if matches!(self.load.across, Across::Sleep | Across::RoundTrip) {
+            builder.enable_all();
+        }
+        let runtime = builder.build().expect("cannot start a runtime");
         for _ in 0..self.load.bystanders {
             runtime.spawn(bystander(self.load.bystander_slice, Arc::clone(&self.stage)));
         }
+        let start = &Barrier::new(self.load.threads);
         self.conduct(&mut || {
-            let tasks = Vec::from_iter(tasks.drain(..).map(|task| runtime.spawn(task)));
-            runtime.block_on(futures::future::try_join_all(tasks)).expect("a task panicked")
+            thread::scope(|scope| {
+                let threads = Vec::from_iter((0..self.load.threads).map(|_| {
+                    let me = self.participant();
+                    scope.spawn(move || (start.wait(), thread_loop(me)).1)
+                }));
+                let tasks = Vec::from_iter(tasks.drain(..).map(|task| runtime.spawn(task)));
+                let tasks = runtime.block_on(futures::future::try_join_all(tasks));
+                let threads = threads.into_iter().map(|it| it.join().expect("a thread panicked"));
+                threads.chain(tasks.expect("a task panicked")).collect()
+            })
         })
-    }
-}
-
-fn thread_loop<P: Probe>(
-    mutex: &impl BlockingMutex,
-    load: Load,
-    mut me: Participant<P>,
-) -> Participant<P> {
-    loop {
-        me.probe.begin_wait();
-        let mut guard = mutex.lock();
-        me.probe.end_wait();
-        let seen = *guard;
-        load.inside.run(&mut me.chain);
-        *guard = seen + 1;
-        me.increments += 1;
-        drop(guard);
-        load.outside.run(&mut me.chain);
-        if !me.finish_operation() {
-            return me;
-        }
     }
 }
 

@@ -14,12 +14,28 @@ pub(crate) enum Primitive {
     Semaphore {
         permits: usize,
     },
-    /// A mutex taken by threads, one for each of the load's `tasks`.
-    BlockingMutex,
-    /// A held mutex whose queue is joined and left again.
+    /// A mutex for each of so many keys, made on demand.
+    MutexPerKey {
+        keys: usize,
+    },
+    /// A mutex that is taken by a new task each time.
+    MutexPerRequest,
+    /// A held mutex whose queue is joined and left again, by `at_once` waiters behind `queued`.
     MutexQueue {
         queued: usize,
+        at_once: usize,
     },
+}
+
+/// What a holder awaits.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Across {
+    Nothing,
+    Yield,
+    /// Of 1 ms.
+    Sleep,
+    /// Over a loopback socket.
+    RoundTrip,
 }
 
 #[derive(Clone, Copy)]
@@ -33,9 +49,11 @@ pub(crate) struct Load {
     pub(crate) primitive: Primitive,
     pub(crate) executor: Executor,
     pub(crate) tasks: usize,
+    /// They block on the mutex, beside any tasks.
+    pub(crate) threads: usize,
     pub(crate) inside: Work,
     pub(crate) outside: Work,
-    pub(crate) yields_inside: bool,
+    pub(crate) across: Across,
     /// Most peers never yield by themselves while the lock is free.
     pub(crate) operations_per_yield: u32,
     /// Tasks that never touch the lock, and yield after each `bystander_slice`.
@@ -51,16 +69,17 @@ impl Load {
         // of the hundred operations before it.
         executor: Executor::CurrentThread,
         tasks: 1,
+        threads: 0,
         inside: Work::NONE,
         outside: Work::NONE,
-        yields_inside: false,
+        across: Across::Nothing,
         operations_per_yield: 100,
         bystanders: 0,
         bystander_slice: Work::NONE,
     };
 
     pub(crate) const JOIN_AND_DROP: Self =
-        Self::UNCONTENDED.on(Primitive::MutexQueue { queued: 10_000 });
+        Self::UNCONTENDED.on(Primitive::MutexQueue { queued: 10_000, at_once: 1 });
 
     pub(crate) fn short(tasks: usize) -> Self {
         let work = Work::short();
@@ -74,38 +93,49 @@ impl Load {
     }
 
     pub(crate) fn across_yield(tasks: usize) -> Self {
-        Self { yields_inside: true, ..Self::short(tasks) }
+        Self { across: Across::Yield, ..Self::short(tasks) }
     }
 
     pub(crate) const fn on(self, primitive: Primitive) -> Self {
         Self { primitive, ..self }
     }
 
-    /// The lock that this crate would replace.
-    pub(crate) fn base(&self) -> Lock {
-        match self.primitive {
-            Primitive::BlockingMutex => Lock::Std,
-            _ => Lock::Tokio,
-        }
+    /// The same work, by threads in the tasks' place.
+    pub(crate) const fn on_threads(self) -> Self {
+        Self { threads: self.tasks, tasks: 0, ..self }
     }
 
-    pub(crate) fn locks(&self) -> &'static [Lock] {
-        match self.primitive {
-            Primitive::Mutex | Primitive::MutexQueue { .. } => Lock::MUTEXES,
-            Primitive::RwLock { .. } | Primitive::Semaphore { .. } => Lock::SUITES,
-            Primitive::BlockingMutex => Lock::BLOCKING,
-        }
+    /// The lock that this crate would replace.
+    pub(crate) fn base(&self) -> Lock {
+        if self.tasks == 0 { Lock::Std } else { Lock::Tokio }
+    }
+
+    /// Where a holder awaits nothing, that includes what a task could use in place of an async lock.
+    pub(crate) fn locks(&self) -> Vec<Lock> {
+        let (own_kind, others): (_, &[Lock]) = match self.primitive {
+            Primitive::Mutex if self.tasks == 0 => (Lock::BLOCKING, &[]),
+            Primitive::Mutex => (Lock::MUTEXES, &[Lock::Std, Lock::ParkingLot]),
+            Primitive::RwLock { read_percent: 95.. } => (Lock::SUITES, &[Lock::ArcSwap]),
+            Primitive::RwLock { .. } | Primitive::Semaphore { .. } => (Lock::SUITES, &[]),
+            _ => (Lock::MUTEXES, &[]),
+        };
+        [own_kind, if self.across == Across::Nothing { others } else { &[] }].concat()
     }
 
     /// Runs one pass on a new lock, and panics if the lock let the protected counter go wrong.
     pub(crate) fn run<P: Probe>(self, lock: Lock, length: Length) -> Outcome<P> {
         let pass = Pass::new(self, lock, length);
         match self.primitive {
-            Primitive::Mutex => lock.with_mutex(pass),
+            _ if lock == Lock::ArcSwap => pass.on_arc_swap(),
+            Primitive::Mutex if self.tasks == 0 || !lock.is_async() => {
+                lock.with_blocking_mutex(pass)
+            }
             Primitive::RwLock { .. } => lock.with_rwlock(pass),
             Primitive::Semaphore { permits } => lock.with_semaphore(permits, pass),
-            Primitive::BlockingMutex => lock.with_blocking_mutex(pass),
-            Primitive::MutexQueue { queued } => lock.with_mutex(JoinAndDrop { pass, queued }),
+            Primitive::MutexQueue { queued, at_once } => {
+                lock.with_mutex(JoinAndDrop { pass, queued, at_once })
+            }
+            _ => lock.with_mutex(pass),
         }
     }
 }

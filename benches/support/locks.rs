@@ -2,6 +2,7 @@
 
 use std::ops::{Deref, DerefMut};
 
+use futures::executor::block_on;
 use heartlock::Policy;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -17,6 +18,7 @@ pub(crate) enum Lock {
     Xutex,
     Std,
     ParkingLot,
+    ArcSwap,
 }
 
 use Lock::*;
@@ -40,11 +42,17 @@ impl Lock {
             Xutex => "xutex",
             Std => "std",
             ParkingLot => "parking_lot",
+            ArcSwap => "arc-swap",
         }
     }
 
-    pub(crate) fn is_peer(self) -> bool {
-        !matches!(self, Heartlock | Fifo)
+    pub(crate) fn is_ours(self) -> bool {
+        matches!(self, Heartlock | Fifo)
+    }
+
+    /// Whether a task can await it.
+    pub(crate) fn is_async(self) -> bool {
+        !matches!(self, Std | ParkingLot | ArcSwap)
     }
 
     fn policy(self) -> Policy {
@@ -53,14 +61,14 @@ impl Lock {
 
     pub(crate) fn with_mutex<T: MutexTrial>(self, trial: T) -> T::Output {
         match self {
-            Heartlock | Fifo => trial.run(|| heartlock::Mutex::with_policy(0, self.policy())),
+            Heartlock | Fifo => trial.run(move || heartlock::Mutex::with_policy(0, self.policy())),
             Tokio => trial.run(|| tokio::sync::Mutex::new(0)),
             AsyncLock => trial.run(|| async_lock::Mutex::new(0)),
             Futures => trial.run(|| futures::lock::Mutex::new(0)),
             Maitake => trial.run(|| maitake_sync::Mutex::new(0)),
             Asyncband => trial.run(|| asyncband::mutex::Mutex::new(0)),
             Xutex => trial.run(|| xutex::AsyncMutex::new(0)),
-            Std | ParkingLot => panic!("{} has no async mutex", self.name()),
+            Std | ParkingLot | ArcSwap => panic!("{} has no async mutex", self.name()),
         }
     }
 
@@ -98,10 +106,13 @@ impl Lock {
     }
 }
 
+pub(crate) trait NewMutex<M>: Fn() -> M + Send + Sync + 'static {}
+impl<M, F: Fn() -> M + Send + Sync + 'static> NewMutex<M> for F {}
+
 /// A measurement that is compiled once for each async mutex.
 pub(crate) trait MutexTrial {
     type Output;
-    fn run<M: AsyncMutex>(self, new_mutex: impl Fn() -> M) -> Self::Output;
+    fn run<M: AsyncMutex>(self, new_mutex: impl NewMutex<M>) -> Self::Output;
 }
 
 /// A measurement that is compiled once for each of the other primitives.
@@ -114,6 +125,11 @@ pub(crate) trait Trial {
 
 pub(crate) trait AsyncMutex: Send + Sync + 'static {
     fn lock(&self) -> impl Future<Output = impl DerefMut<Target = u64> + Send> + Send;
+    fn blocking_lock(&self) -> impl DerefMut<Target = u64>;
+
+    fn into_count(self) -> u64
+    where
+        Self: Sized;
 }
 
 pub(crate) trait AsyncRwLock: Send + Sync + 'static {
@@ -126,31 +142,43 @@ pub(crate) trait AsyncSemaphore: Send + Sync + 'static {
     fn try_acquire(&self) -> Option<impl Sized>;
 }
 
-pub(crate) trait BlockingMutex: Sync {
+pub(crate) trait BlockingMutex: Send + Sync + 'static {
     fn lock(&self) -> impl DerefMut<Target = u64>;
 }
 
 // Inherent methods win over trait methods, so these bodies call the lock's own.
 
 macro_rules! async_mutexes {
-    ($($mutex:ty),*) => {$(
+    ($($mutex:ty: |$this:ident| $block:expr, $into_count:expr);*) => {$(
         impl AsyncMutex for $mutex {
             #[inline(always)]
             fn lock(&self) -> impl Future<Output = impl DerefMut<Target = u64> + Send> + Send {
                 self.lock()
+            }
+
+            #[inline(always)]
+            fn blocking_lock(&self) -> impl DerefMut<Target = u64> {
+                let $this = self;
+                $block
+            }
+
+            #[inline(always)]
+            fn into_count(self) -> u64 {
+                let $this = self;
+                $into_count
             }
         }
     )*};
 }
 
 async_mutexes!(
-    heartlock::Mutex<u64>,
-    tokio::sync::Mutex<u64>,
-    async_lock::Mutex<u64>,
-    futures::lock::Mutex<u64>,
-    maitake_sync::Mutex<u64>,
-    asyncband::mutex::Mutex<u64>,
-    xutex::AsyncMutex<u64>
+    heartlock::Mutex<u64>: |mutex| mutex.blocking_lock(), mutex.into_inner();
+    tokio::sync::Mutex<u64>: |mutex| mutex.blocking_lock(), mutex.into_inner();
+    async_lock::Mutex<u64>: |mutex| mutex.lock_blocking(), mutex.into_inner();
+    futures::lock::Mutex<u64>: |mutex| block_on(mutex.lock()), mutex.into_inner();
+    maitake_sync::Mutex<u64>: |mutex| block_on(mutex.lock()), mutex.into_inner();
+    asyncband::mutex::Mutex<u64>: |mutex| block_on(mutex.lock()), mutex.into_inner();
+    xutex::AsyncMutex<u64>: |mutex| block_on(mutex.lock()), *mutex.try_lock().expect("unshared")
 );
 
 macro_rules! async_rwlocks {

@@ -5,6 +5,7 @@ pub(crate) mod load;
 pub(crate) mod locks;
 pub(crate) mod pass;
 pub(crate) mod queue;
+mod services;
 pub(crate) mod stats;
 mod targets;
 pub(crate) mod work;

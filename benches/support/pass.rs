@@ -46,6 +46,11 @@ pub(crate) trait Probe: Default + Send + 'static {
     fn begin_wait(&mut self) {}
     fn end_wait(&mut self) {}
     fn keep_wait(&mut self) {}
+
+    /// Whether the last wait began before `moment`, and ended after it.
+    fn was_waiting_at(&self, _moment: Instant) -> bool {
+        false
+    }
 }
 
 /// Records nothing: a clock read costs more than a short operation.
@@ -112,6 +117,7 @@ pub(crate) struct Outcome<P> {
     pub(crate) participants: Vec<Participant<P>>,
     pub(crate) elapsed: Duration,
     pub(crate) cpu: Duration,
+    pub(crate) ended: Instant,
 }
 
 impl<P> Outcome<P> {
@@ -155,7 +161,7 @@ impl<P: Probe> Pass<P> {
     pub(crate) fn conduct(&self, run: &mut dyn FnMut() -> Vec<Participant<P>>) -> Outcome<P> {
         let (stage, lock) = (&*self.stage, self.lock);
         let mut participants = Vec::new();
-        let (elapsed, cpu) = match self.length {
+        let (elapsed, cpu, ended) = match self.length {
             Length::OperationsEach(_) => measure(stage, || participants = run()),
             Length::Window(window) => thread::scope(|scope| {
                 let (running, stopped) = mpsc::channel::<()>();
@@ -173,7 +179,7 @@ impl<P: Probe> Pass<P> {
                 timer.join().expect("the timer panicked")
             }),
         };
-        Outcome { participants, elapsed, cpu }
+        Outcome { participants, elapsed, cpu, ended }
     }
 
     pub(crate) fn check(&self, what: &str, found: u64, expected: u64) {
@@ -181,11 +187,12 @@ impl<P: Probe> Pass<P> {
     }
 }
 
-/// The wall and CPU time of the measuring stage, which lasts as long as `span`.
-fn measure(stage: &Stage, span: impl FnOnce()) -> (Duration, Duration) {
+/// The wall and CPU time of the measuring stage, which lasts as long as `span`, and its end.
+fn measure(stage: &Stage, span: impl FnOnce()) -> (Duration, Duration, Instant) {
     let (cpu, start) = (ProcessTime::now(), Instant::now());
     stage.set(Stage::MEASURING);
     span();
+    let ended = Instant::now();
     stage.set(Stage::OVER);
-    (start.elapsed(), cpu.elapsed())
+    (ended - start, cpu.elapsed(), ended)
 }

@@ -1,14 +1,13 @@
 //! Long queues of waiters on one thread, with no runtime.
 
 use std::cell::Cell;
-use std::pin::pin;
 use std::sync::Arc;
 use std::task::{Context, Wake, Waker};
 
 use futures::executor::{block_on, block_on_stream};
 use futures::stream::{FuturesUnordered, StreamExt};
 
-use super::locks::{AsyncMutex, MutexTrial};
+use super::locks::{AsyncMutex, MutexTrial, NewMutex};
 use super::pass::{Outcome, Pass, Probe};
 
 /// A waker that wakes nothing, but costs what a task's does to clone and drop.
@@ -36,16 +35,18 @@ pub(crate) fn enqueue(waiters: &mut FuturesUnordered<impl Future>, started: &Cel
     }
 }
 
-/// Polls a new lock future once and drops it, over and over, behind `queued` others.
+/// Polls `at_once` new lock futures and drops them in the same order, over and over, behind
+/// `queued` others.
 pub(super) struct JoinAndDrop<P> {
     pub(super) pass: Pass<P>,
     pub(super) queued: usize,
+    pub(super) at_once: usize,
 }
 
 impl<P: Probe> MutexTrial for JoinAndDrop<P> {
     type Output = Outcome<P>;
 
-    fn run<M: AsyncMutex>(self, new_mutex: impl Fn() -> M) -> Outcome<P> {
+    fn run<M: AsyncMutex>(self, new_mutex: impl NewMutex<M>) -> Outcome<P> {
         let (mutex, started, waker) = (new_mutex(), Cell::new(0), counted_waker());
         let guard = block_on(mutex.lock());
         let mut waiters = (0..self.queued).map(|_| waiter(&mutex, &started)).collect();
@@ -53,14 +54,20 @@ impl<P: Probe> MutexTrial for JoinAndDrop<P> {
 
         let outcome = self.pass.conduct(&mut || {
             let mut me = self.pass.participant();
+            let mut places = Vec::from_iter((0..self.at_once).map(|_| Box::pin(None)));
             loop {
-                me.probe.begin_wait();
-                let joined = pin!(mutex.lock()).poll(&mut Context::from_waker(&waker)).is_pending();
-                me.probe.end_wait();
-                assert!(joined, "a newcomer took a held mutex");
-                if !me.finish_operation() {
-                    return vec![me];
+                for place in &mut places {
+                    me.probe.begin_wait();
+                    place.set(Some(mutex.lock()));
+                    let joiner = place.as_mut().as_pin_mut().expect("just set");
+                    let joined = joiner.poll(&mut Context::from_waker(&waker)).is_pending();
+                    me.probe.end_wait();
+                    assert!(joined, "a newcomer took a held mutex");
+                    if !me.finish_operation() {
+                        return vec![me];
+                    }
                 }
+                places.iter_mut().for_each(|place| place.set(None));
             }
         });
 

@@ -6,12 +6,14 @@ use std::hint::black_box;
 use std::iter;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
 
+use arc_swap::ArcSwap;
 use futures::executor::block_on;
 use tokio::task::yield_now;
 
-use super::load::{Load, Primitive};
-use super::locks::{AsyncMutex, AsyncRwLock, AsyncSemaphore};
+use super::load::{Across, Load, Primitive};
+use super::locks::{AsyncMutex, AsyncRwLock, AsyncSemaphore, BlockingMutex};
 use super::pass::{Padded, Participant, Probe};
 
 pub(super) trait Target: Send + Sync + 'static {
@@ -22,6 +24,11 @@ pub(super) trait Target: Send + Sync + 'static {
         index: usize,
         me: Participant<P>,
     ) -> impl Future<Output = Participant<P>> + Send;
+
+    /// The same for a thread.
+    fn thread<P: Probe>(&self, _: Load, _: Participant<P>) -> Participant<P> {
+        unreachable!("only a plain mutex is loaded with threads")
+    }
 
     /// The protected counter, once every task has stopped.
     fn final_count(&self) -> u64;
@@ -52,12 +59,16 @@ macro_rules! wait_for {
         guard
     }};
 }
+pub(super) use wait_for;
 
 macro_rules! hold {
     ($load:ident, $me:ident) => {
         $load.inside.run(&mut $me.chain);
-        if $load.yields_inside {
+        if $load.across == Across::Yield {
             yield_now().await;
+        } else if $load.across == Across::Sleep {
+            // Boxed, so that the other rows' tasks stay small.
+            Box::pin(tokio::time::sleep(Duration::from_millis(1))).await;
         }
     };
 }
@@ -72,6 +83,97 @@ macro_rules! increment {
     }};
 }
 
+#[inline(always)]
+fn increment_without_await<P: Probe, G: std::ops::DerefMut<Target = u64>>(
+    load: Load,
+    me: &mut Participant<P>,
+    lock: impl FnOnce() -> G,
+) {
+    me.probe.begin_wait();
+    let mut guard = lock();
+    me.probe.end_wait();
+    let seen = *guard;
+    load.inside.run(&mut me.chain);
+    *guard = seen + 1;
+    me.increments += 1;
+}
+
+#[inline(always)]
+fn thread_loop<P: Probe, G: std::ops::DerefMut<Target = u64>>(
+    load: Load,
+    mut me: Participant<P>,
+    lock: impl Fn() -> G,
+) -> Participant<P> {
+    loop {
+        increment_without_await(load, &mut me, &lock);
+        load.outside.run(&mut me.chain);
+        if !me.finish_operation() {
+            return me;
+        }
+    }
+}
+
+/// Whether the next operation is a write. They are evenly spaced.
+fn is_write(load: Load, credit: &mut u32) -> bool {
+    let Primitive::RwLock { read_percent } = load.primitive else {
+        unreachable!("a load on another primitive")
+    };
+    *credit += 100 - read_percent;
+    (*credit >= 100).then(|| *credit -= 100).is_some()
+}
+
+/// Each task starts at a different point between two writes.
+fn first_credit(index: usize) -> u32 {
+    (index * 37 % 100) as u32
+}
+
+pub(super) struct Blocking<M>(pub(super) Padded<M>);
+
+impl<M: BlockingMutex> Target for Blocking<M> {
+    async fn task<P: Probe>(
+        self: Arc<Self>,
+        load: Load,
+        _: usize,
+        mut me: Participant<P>,
+    ) -> Participant<P> {
+        repeat!(load, me, increment_without_await(load, &mut me, || self.0.lock()))
+    }
+
+    fn thread<P: Probe>(&self, load: Load, me: Participant<P>) -> Participant<P> {
+        thread_loop(load, me, || self.0.lock())
+    }
+
+    fn final_count(&self) -> u64 {
+        *self.0.lock()
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Swapped(Padded<ArcSwap<u64>>);
+
+impl Target for Swapped {
+    async fn task<P: Probe>(
+        self: Arc<Self>,
+        load: Load,
+        index: usize,
+        mut me: Participant<P>,
+    ) -> Participant<P> {
+        let mut credit = first_credit(index);
+        repeat!(load, me, {
+            me.probe.begin_wait();
+            let seen = is_write(load, &mut credit).then(|| self.0.rcu(|count| **count + 1));
+            let read = seen.is_none().then(|| self.0.load());
+            me.probe.end_wait();
+            me.increments += u64::from(black_box(read.as_deref()).is_none());
+            load.inside.run(&mut me.chain);
+        })
+    }
+
+    fn final_count(&self) -> u64 {
+        **self.0.load()
+    }
+}
+
 pub(super) struct Exclusive<M>(pub(super) Padded<M>);
 
 impl<M: AsyncMutex> Target for Exclusive<M> {
@@ -82,6 +184,10 @@ impl<M: AsyncMutex> Target for Exclusive<M> {
         mut me: Participant<P>,
     ) -> Participant<P> {
         repeat!(load, me, increment!(load, me, self.0.lock()))
+    }
+
+    fn thread<P: Probe>(&self, load: Load, me: Participant<P>) -> Participant<P> {
+        thread_loop(load, me, || self.0.blocking_lock())
     }
 
     fn final_count(&self) -> u64 {
@@ -98,15 +204,9 @@ impl<L: AsyncRwLock> Target for ReadWrite<L> {
         index: usize,
         mut me: Participant<P>,
     ) -> Participant<P> {
-        let Primitive::RwLock { read_percent } = load.primitive else {
-            unreachable!("a load on another primitive")
-        };
-        // Writes are evenly spaced, and each task starts at a different point between two.
-        let mut write_credit = (index * 37 % 100) as u32;
+        let mut credit = first_credit(index);
         repeat!(load, me, {
-            write_credit += 100 - read_percent;
-            if write_credit >= 100 {
-                write_credit -= 100;
+            if is_write(load, &mut credit) {
                 increment!(load, me, self.0.write());
             } else {
                 let guard = wait_for!(me, self.0.read());
