@@ -8,12 +8,11 @@ use futures_core::FusedFuture;
 use pin_project::pin_project;
 
 use super::guard::CondvarGuard;
-use super::guard::sealed::Origin;
+use super::guard::sealed::{Bequest, Origin};
 use super::raw::RawCondvar;
 use crate::observe::Site;
-use crate::queue::Sleeper;
-use crate::sys::clock::Tick;
-use crate::wait::{BoundWaiter, polled_after_completion};
+use crate::queue::Heir;
+use crate::wait::{BoundWaiter, Sleeper, polled_after_completion};
 
 /// The future of [`Condvar::wait`](super::Condvar::wait).
 ///
@@ -25,17 +24,32 @@ pub struct Wait<'a, G: CondvarGuard> {
     site: Site,
     /// Present until the first poll.
     guard: Option<G>,
-    /// Present from the first poll until the last, so that a notification is passed on unless the
-    /// wait completes.
+    /// Present from the first poll until the last.
     #[pin]
     listener: Option<BoundWaiter<'a, RawCondvar>>,
     #[pin]
     relock: Option<G::Relock>,
+    notification: Notification<'a>,
+}
+
+/// One that the listener has taken, and passes on unless it gets the mutex back.
+struct Notification<'a> {
+    condvar: &'a RawCondvar,
+    heir: Option<Heir>,
+}
+
+impl Drop for Notification<'_> {
+    fn drop(&mut self) {
+        if self.heir.is_some() {
+            self.condvar.notify_one();
+        }
+    }
 }
 
 impl<'a, G: CondvarGuard> Wait<'a, G> {
     pub(super) fn new(condvar: &'a RawCondvar, guard: G, site: Site) -> Self {
-        Self { condvar, site, guard: Some(guard), listener: None, relock: None }
+        let notification = Notification { condvar, heir: None };
+        Self { condvar, site, guard: Some(guard), listener: None, relock: None, notification }
     }
 }
 
@@ -50,20 +64,18 @@ impl<G: CondvarGuard> Future for Wait<'_, G> {
         let Some(mut listener) = this.listener.as_mut().as_pin_mut() else {
             polled_after_completion()
         };
-        let had_ended = listener.has_ended();
         // Joining comes before unlocking, so no notification falls between the two.
-        let ending = listener.as_mut().advance(Sleeper::Task(cx.waker()), Tick::NEVER);
+        let outcome = listener.as_mut().step(Sleeper::task(cx.waker()));
         if let Some(guard) = this.guard.take() {
             this.relock.set(Some(G::unlock_for_condvar(guard, Origin(*this.site))));
         }
-        let (Some(_), Some(relock)) = (ending, this.relock.as_pin_mut()) else {
+        let (Some((_, taken)), Some(relock)) = (outcome, this.relock.as_pin_mut()) else {
             return Poll::Pending;
         };
-        if !had_ended {
-            this.condvar.note_sign_of_life();
-        }
-        let guard = ready!(relock.poll(cx));
-        listener.finish();
+        let heir = &mut this.notification.heir;
+        *heir = heir.take().or_else(|| this.condvar.heir(taken));
+        let guard = ready!(G::poll_for_condvar(relock, cx, Bequest(heir.as_ref())));
+        *heir = None;
         this.listener.set(None);
         Poll::Ready(guard)
     }

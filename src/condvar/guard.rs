@@ -1,10 +1,12 @@
 //! The guards that a condvar can unlock and lock again.
 
 use std::ops::DerefMut;
+use std::pin::Pin;
+use std::task::{Context, Poll};
 
 use crate::mutex::{Lock, LockOwned, MutexGuard, OwnedMutexGuard};
 use crate::observe::Site;
-use crate::wait::Acquire;
+use crate::wait::{Acquire, Denied};
 
 /// A guard that a [`Condvar`](super::Condvar) can wait with: [`MutexGuard`] or [`OwnedMutexGuard`].
 ///
@@ -20,6 +22,10 @@ pub(super) mod sealed {
     #[allow(missing_debug_implementations, reason = "users cannot name it")]
     pub struct Origin(pub(crate) super::Site);
 
+    /// As [`Origin`].
+    #[allow(missing_debug_implementations, reason = "users cannot name it")]
+    pub struct Bequest<'a>(pub(crate) Option<&'a crate::queue::Heir>);
+
     pub trait Relock: Sized {
         #[doc(hidden)]
         type Relock: Future<Output = Self>;
@@ -27,6 +33,13 @@ pub(super) mod sealed {
         /// Gives a future that has yet to be polled.
         #[doc(hidden)]
         fn unlock_for_condvar(this: Self, origin: Origin) -> Self::Relock;
+
+        #[doc(hidden)]
+        fn poll_for_condvar(
+            relock: super::Pin<&mut Self::Relock>,
+            cx: &mut super::Context<'_>,
+            bequest: Bequest<'_>,
+        ) -> super::Poll<Self>;
 
         #[doc(hidden)]
         fn relock_for_condvar(relock: Self::Relock, origin: Origin) -> Self;
@@ -40,6 +53,14 @@ impl<'a, T: ?Sized> sealed::Relock for MutexGuard<'a, T> {
         Lock(Acquire::again(this.0, origin.0))
     }
 
+    fn poll_for_condvar(
+        relock: Pin<&mut Lock<'a, T>>,
+        cx: &mut Context<'_>,
+        bequest: sealed::Bequest<'_>,
+    ) -> Poll<Self> {
+        relock.inner().poll_with_heir(cx, bequest.0).map(Denied::never).map(Self::new)
+    }
+
     fn relock_for_condvar(relock: Lock<'a, T>, _: sealed::Origin) -> Self {
         Self::new(relock.0.block_instead())
     }
@@ -50,6 +71,14 @@ impl<T: ?Sized> sealed::Relock for OwnedMutexGuard<T> {
 
     fn unlock_for_condvar(this: Self, origin: sealed::Origin) -> LockOwned<T> {
         LockOwned(Acquire::again(this.0, origin.0))
+    }
+
+    fn poll_for_condvar(
+        relock: Pin<&mut LockOwned<T>>,
+        cx: &mut Context<'_>,
+        bequest: sealed::Bequest<'_>,
+    ) -> Poll<Self> {
+        relock.inner().poll_with_heir(cx, bequest.0).map(Denied::never).map(Self::new)
     }
 
     fn relock_for_condvar(relock: LockOwned<T>, _: sealed::Origin) -> Self {

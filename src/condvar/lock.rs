@@ -11,14 +11,13 @@ use super::raw::RawCondvar;
 use crate::error::TimeoutError;
 use crate::observe::Site;
 use crate::policy::Policy;
-use crate::queue::{Gate, Sleeper};
-use crate::sys::const_fn;
-use crate::wait::{Handle, Patience};
+use crate::sys::{Parker, const_fn};
+use crate::wait::{Handle, Patience, Sleeper};
 
 /// A condition variable for [`Mutex`](crate::Mutex), on which tasks and threads can wait together.
 ///
-/// A notified waiter that is dropped passes its notification on. So does one that has not got the
-/// mutex back within its [grace](Policy::with_grace), because it may never be polled again. If it
+/// A notified waiter that is dropped passes its notification on. So does one that, when woken
+/// for it or for the mutex, stays silent for its [grace](Policy::with_grace). If it
 /// was only slow, both it and the next waiter return, so **wakes can be spurious**: wait in a loop,
 /// or with [`wait_while`](Self::wait_while).
 ///
@@ -64,16 +63,12 @@ impl Condvar {
 
     /// Wakes the first waiter. If there is none, the notification is not kept.
     pub fn notify_one(&self) {
-        if let Some(header) = self.0.core().header() {
-            header.notify_one(&self.0);
-        }
+        self.0.notify_one();
     }
 
     /// Wakes all present waiters.
     pub fn notify_all(&self) {
-        if let Some(header) = self.0.core().header() {
-            header.notify_all(&self.0);
-        }
+        self.0.notify_all();
     }
 
     /// Unlocks the mutex and waits for a notification, as one step, and then locks it again.
@@ -199,14 +194,14 @@ impl Condvar {
         patience: Patience,
     ) -> (G, Result<(), TimeoutError>) {
         let (site, deadline) = (Site::caller(), patience.deadline());
-        let mut listener = pin!(self.0.listener(site));
-        // Joining comes before unlocking, so no notification falls between the two.
-        listener.as_mut().advance(Sleeper::ThisThread, deadline);
-        let relock = G::unlock_for_condvar(guard, Origin(site));
-        let ending = listener.as_mut().block(deadline);
         // A thread cannot be abandoned, so its notification ends here, and not after the relock.
-        listener.finish();
-        (G::relock_for_condvar(relock, Origin(site)), ending.map(drop).ok_or(TimeoutError(())))
+        let (relock, outcome) = Parker::with(|parker| {
+            let mut listener = pin!(self.0.listener(site));
+            // Joining comes before unlocking, so no notification falls between the two.
+            listener.as_mut().step(Sleeper::thread(parker.waker(), deadline));
+            (G::unlock_for_condvar(guard, Origin(site)), listener.block(parker, deadline))
+        });
+        (G::relock_for_condvar(relock, Origin(site)), outcome.map(drop).ok_or(TimeoutError(())))
     }
 }
 

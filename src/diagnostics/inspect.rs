@@ -10,7 +10,7 @@ use crate::semaphore::Semaphore;
 use crate::wait::Handle;
 
 fn inspect(gate: &impl Gate, kind: LockKind) -> Snapshot {
-    Survey::of(gate.core().header_or_new()).snapshot(kind, Moment::now(), &Names::default())
+    Survey::of(&gate.core().queue_or_new().journal).snapshot(kind, Moment::now(), &Names::default())
 }
 
 impl<T: ?Sized> Mutex<T> {

@@ -24,8 +24,8 @@ use crate::observe::hooks::{self, Moment, Names, Record};
 /// # }
 /// ```
 pub fn report() -> Report {
-    let mut surveys: Vec<_> = (hooks::contended_queues().into_iter())
-        .map(|queue| (Survey::of(&*queue), queue))
+    let mut surveys: Vec<_> = (hooks::contended_journals().into_iter())
+        .map(|journal| (Survey::of(&journal), journal))
         .filter(|(survey, _)| !survey.records.iter().all(Record::is_holder))
         .collect();
     let (now, names) = (Moment::now(), Names::default());
@@ -39,8 +39,8 @@ pub fn report() -> Report {
 
     // What is still there after everything has been read was all there at once. Without this, a
     // task that unlocks and then waits again could seem to wait for itself.
-    for (survey, queue) in &mut surveys {
-        survey.records.retain(|record| record.is_ongoing(queue.journal()));
+    for (survey, journal) in &mut surveys {
+        survey.records.retain(|record| record.is_ongoing(journal));
     }
     let step = |Link { lock, waiter, holder }| {
         let (waiter, holder) =

@@ -3,8 +3,7 @@
 use std::cmp::Reverse;
 
 use super::party::{Access, Holder, Waiter};
-use crate::observe::Observed;
-use crate::observe::hooks::{Counts, Moment, Names, Record};
+use crate::observe::hooks::{Counts, Moment, Names, Pages, Record};
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum LockKind {
@@ -31,11 +30,10 @@ pub(super) struct Survey {
 }
 
 impl Survey {
-    pub(super) fn of(queue: &dyn Observed) -> Self {
-        let mut counts = queue.journal().counts();
-        let records: Vec<_> = Record::all_of(queue).collect();
-        counts.skipped += records.iter().filter(|record| record.has_lapsed).count() as u64;
-        Self { id: queue.journal().id(), counts, records }
+    pub(super) fn of(journal: &Pages) -> Self {
+        // In this order, a waiter that is shown as skipped has been counted.
+        let records = Record::all_of(journal).collect();
+        Self { id: journal.id(), counts: journal.counts(), records }
     }
 
     pub(super) fn snapshot(&self, kind: LockKind, now: Moment, names: &Names) -> Snapshot {

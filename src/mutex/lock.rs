@@ -14,7 +14,7 @@ use crate::observe::Site;
 use crate::policy::Policy;
 use crate::queue::Gate;
 use crate::sys::const_fn;
-use crate::wait::{Acquire, Handle, Hold, Patience};
+use crate::wait::{self, Acquire, Handle, Hold, Patience};
 
 /// A mutual exclusion lock that tasks can await and threads can block on.
 ///
@@ -169,7 +169,7 @@ impl<T: ?Sized> Mutex<T> {
     #[inline]
     #[track_caller]
     pub fn blocking_lock(&self) -> MutexGuard<'_, T> {
-        MutexGuard::new(Hold::block(self, Sole, Site::caller()))
+        MutexGuard::new(wait::block(self, Sole, Site::caller()))
     }
 
     /// As [`blocking_lock`](Self::blocking_lock), with an owned guard.
@@ -181,7 +181,7 @@ impl<T: ?Sized> Mutex<T> {
     #[inline]
     #[track_caller]
     pub fn blocking_lock_owned(self: Arc<Self>) -> OwnedMutexGuard<T> {
-        OwnedMutexGuard::new(Hold::block(self, Sole, Site::caller()))
+        OwnedMutexGuard::new(wait::block(self, Sole, Site::caller()))
     }
 
     /// As [`blocking_lock`](Self::blocking_lock), for at most `timeout`. Zero makes one attempt.
@@ -225,7 +225,7 @@ impl<T: ?Sized> Mutex<T> {
     #[inline]
     #[track_caller]
     fn block_with(&self, patience: Patience) -> Result<MutexGuard<'_, T>, TimeoutError> {
-        let hold = Hold::block_with(self, Sole, Site::caller(), patience);
+        let hold = wait::block_with(self, Sole, Site::caller(), patience);
         hold.map(MutexGuard::new).or(Err(TimeoutError(())))
     }
 

@@ -3,13 +3,10 @@
 use crate::guarded::Exclusive;
 use crate::observe::Share;
 use crate::policy::Policy;
-use crate::queue::{Core, Demand, Gate, Node, Notice};
+use crate::queue::{Core, Demand, Gate, Node, UNIT};
 use crate::sys::atomic::AtomicU8;
-use crate::sys::atomic::Ordering::Release;
 use crate::sys::const_fn;
 use crate::wait::{Access, Handle};
-
-const HELD: u8 = 1 << RawMutex::NOTICE_BITS;
 
 pub(crate) struct RawMutex(Core<AtomicU8>);
 
@@ -24,34 +21,23 @@ impl RawMutex {
 impl Gate for RawMutex {
     type Word = AtomicU8;
 
-    const SINGLE_HOLDER: bool = true;
+    const IS_MUTEX: bool = true;
 
     #[inline]
     fn core(&self) -> &Core<AtomicU8> {
         &self.0
     }
 
-    #[inline]
-    fn after_taking(&self, word: u64, _: Demand) -> Option<u64> {
-        (self.room(word) != 0).then_some(word | u64::from(HELD))
-    }
-
-    #[inline]
-    fn put_back(&self, _: Demand) -> u64 {
-        // Release: the next holder sees this one's writes.
-        self.0.word.fetch_sub(HELD, Release).into()
-    }
-
     /// Comparing the whole word lets x86 read the flags of a `lock sub`. Masking it would take a
     /// `lock xadd`, which makes an uncontended lock and unlock about a tenth slower.
     #[inline]
     fn releases_quietly(word: u64) -> bool {
-        word == Notice::Quiet.put_in(HELD.into(), Self::NOTICE_BITS)
+        word == UNIT
     }
 
     #[inline]
     fn room(&self, word: u64) -> u64 {
-        (word & u64::from(HELD) == 0).into()
+        (word < UNIT).into()
     }
 
     #[inline]
@@ -84,5 +70,5 @@ impl Access<RawMutex> for Sole {
     }
 }
 
-// SAFETY: `after_taking` refuses while `HELD` is set.
+// SAFETY: there is room for one unit.
 unsafe impl Exclusive for Sole {}

@@ -4,8 +4,6 @@
 #[cfg_attr(not(feature = "diagnostics"), path = "off.rs")]
 pub(crate) mod hooks;
 
-use std::panic::RefUnwindSafe;
-
 pub(crate) use hooks::{ENABLED, Entry, Journal, Site, Wish};
 
 /// How much of a lock a holder has, or a waiter wants.
@@ -29,14 +27,4 @@ pub(crate) enum Ending {
     Handed,
     Cancelled,
     Closed,
-}
-
-/// The queue, as an observer sees it from above.
-///
-/// Its bounds keep a lock's auto traits the same with the feature as without.
-#[allow(dead_code, reason = "only diagnostics look")]
-pub(crate) trait Observed: Send + Sync + RefUnwindSafe + 'static {
-    fn journal(&self) -> &Journal;
-    /// Whether the turn that [`Journal::give_turn`] was told of has lapsed, if not yet answered.
-    fn has_lapsed(&self, turn: u32) -> bool;
 }

@@ -1,330 +1,273 @@
-//! Giving out turns. Each pass claims `head`, unlinks at most one node, updates the notice, ends
-//! the claim, and only then lets that node's owner know.
-//!
-//! The first pass is inlined into each caller, where the cause and the kind of lock are constants
-//! and most of it folds away. That halves the instructions of a hand-off.
+//! The dispatch loop. Each pass moves at most one waiter, so that it is short, and then brings up
+//! to date the mode, the notice and what the patrols watch.
 
-use std::ptr::NonNull;
+use std::ptr::{self, NonNull};
 
-use super::front::Front;
-use super::gate::{Demand, Gate, Kind, Standing, Word};
-use super::header::Header;
-use super::link::{IfBusy, Owed};
-use super::node::{Node, State};
-use super::notice::Notice;
-use super::turns::{Promised, Terms, Ticket};
-use super::verdict::{Cause, Judge, Verdict};
-use super::wake::Wake;
+use super::decide::{self, Cause, First, Left, Verdict};
+use super::demand::{Demand, Kind, UNIT};
+use super::gate::Gate;
+use super::header::{Node, Queue};
+use super::notice::{Notice, Word};
+use super::pass::{Errand, Member, Pass};
+use super::record::{Record, State};
+use super::silence::Watcher;
+use super::{lapse, quiet};
+use crate::list::IfBusy;
+use crate::pace::{Mode, Oldest};
 use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release};
 use crate::sys::atomic::fence;
 use crate::sys::clock::Tick;
-use crate::sys::unlikely;
+use crate::sys::panic::contain;
 
-/// To be called after a hold of `kind` has been given back, with the lock word as it was.
-#[inline]
-pub(crate) fn after_release<G: Gate>(gate: &G, kind: Kind, word: u64) {
-    #[inline(never)]
-    fn dispatch<G: Gate>(gate: &G, kind: Kind) {
-        // Pairs with the write of the notice, which followed that of the header.
-        fence(Acquire);
-        if let Some(header) = gate.core().header() {
-            if let Some(front) = header.list.try_front(IfBusy::Mark) {
-                header.dispatch_from(front, Some(gate), Cause::Release(kind), None);
-            }
-        }
-    }
-
-    if !G::releases_quietly(word) {
-        unlikely();
-        dispatch(gate, kind);
+/// After a change that waiters must hear of, whatever the notice. It does not wait.
+pub(crate) fn dispatch_now<G: Gate>(gate: &G) {
+    // Pairs with the write of the notice, which followed that of the header.
+    fence(Acquire);
+    if let Some(queue) = gate.core().queue() {
+        Dispatch::new(gate, Cause::Recheck).try_run(queue);
     }
 }
 
-impl Header {
-    /// `own` is the caller's node, if it is linked. The caller must look at its state afterwards,
-    /// as it gets no wake.
-    #[inline]
-    pub(super) fn dispatch<G: Gate>(&self, gate: &G, own: Option<&Node>) {
-        self.pass_until_done(Some(gate), Cause::Change, own);
-    }
+/// What a pass found at the front.
+pub(super) enum Line<'a> {
+    /// Nobody, or only upgradable reads that stand aside.
+    Empty,
+    /// The first waiter does not fit.
+    Blocked(Member<'a>),
+    /// Waiters that have been asked are ahead of the list, or a neighbour has taken over the work.
+    Stalled,
+    /// A waiter has been served, or has moved.
+    Moved(Errand),
+}
 
-    /// Wakes waiters that the lock has no room for yet, but soon will have.
-    #[cold]
-    pub(crate) fn drain_backlog<G: Gate>(&self, gate: &G) {
-        self.pass_until_done(Some(gate), Cause::Backlog, None);
-    }
+pub(super) struct Dispatch<'a, G> {
+    gate: &'a G,
+    pub(super) cause: Cause,
+    /// The caller's node, which may be handed the lock.
+    pub(super) own: Option<&'a Node>,
+}
 
-    /// Lets the turn that bars a newcomer lapse, if its time is up. A dispatcher that is in the way
-    /// is not marked, or a loop of `try_lock` could keep a releaser at work for ever.
-    #[inline(never)]
-    pub(crate) fn review_reservation<G: Gate>(&self, gate: &G) {
-        if let Some(front) = self.list.try_front(IfBusy::Fail) {
-            self.age(Tick::now());
-            self.dispatch_from(front, Some(gate), Cause::Barred, None);
-        }
-    }
-
-    /// The watchdog has no `gate`, because the lock may have moved.
+impl<'a, G: Gate> Dispatch<'a, G> {
     #[inline(always)]
-    pub(super) fn dispatch_from<G: Gate>(
-        &self,
-        front: Front<'_>,
-        gate: Option<&G>,
-        cause: Cause,
-        own: Option<&Node>,
-    ) {
-        let mut judge = Judge::new(self, gate, cause, own);
-        if self.pass(front, &mut judge) {
-            unlikely();
-            self.pass_until_done(gate, judge.cause, own);
+    pub(super) fn new(gate: &'a G, cause: Cause) -> Self {
+        Self { gate, cause, own: None }
+    }
+
+    /// Dispatches, or leaves that to whoever has the claim.
+    #[inline(never)]
+    pub(super) fn try_run(&self, queue: Queue<'_>) {
+        if let Some(pass) = Pass::try_begin(queue, IfBusy::Mark) {
+            self.run(pass);
         }
     }
 
     #[inline(never)]
-    pub(super) fn pass_until_done<G: Gate>(
-        &self,
-        gate: Option<&G>,
-        cause: Cause,
-        own: Option<&Node>,
-    ) {
-        let mut judge = Judge::new(self, gate, cause, own);
-        while self.list.try_front(IfBusy::Mark).is_some_and(|front| self.pass(front, &mut judge)) {}
-    }
-
-    /// True if another pass is needed.
-    #[inline(always)]
-    fn pass<G: Gate>(&self, front: Front<'_>, judge: &mut Judge<'_, G>) -> bool {
-        if self.watch.is_unavailable() {
-            unlikely();
-            self.age(Tick::now());
+    pub(super) fn run(&self, mut pass: Pass<'_>) {
+        let queue = pass.queue;
+        if self.cause == Cause::Release {
+            self.update_mode(&mut pass);
         }
-        // An answer that this misses is followed by a dispatch.
-        let promised = self.turns.promised();
-        let word = judge.gate.map_or(0, G::word);
-        // The usual verdicts each get a copy of the rest in which they are constants.
-        match judge.rule(&front, word, promised) {
-            None => self.carry_out(None, front, judge, word, promised),
-            Some(Verdict::Wake) => {
-                self.carry_out(Some(Verdict::Wake), front, judge, word, promised)
-            }
-            rare => {
-                unlikely();
-                self.carry_out(rare, front, judge, word, promised)
+        loop {
+            let word = self.look(&mut pass);
+            let line = self.serve(&mut pass, word);
+            match self.finish(pass, word, line).then(|| Pass::try_begin(queue, IfBusy::Mark)) {
+                Some(Some(next)) => pass = next,
+                _ => return,
             }
         }
     }
 
-    #[inline(always)]
-    fn carry_out<G: Gate>(
-        &self,
-        verdict: Option<Verdict>,
-        mut front: Front<'_>,
-        judge: &mut Judge<'_, G>,
-        word: u64,
-        mut promised: Promised,
-    ) -> bool {
-        let Some(verdict) = verdict else {
-            judge.note_unserved(&front, word, promised);
-            return self.end_pass(None, front, judge, word, promised);
-        };
-        let Some(delivery) = self.unlink::<G>(&mut front, verdict, &mut promised) else {
-            // A neighbour is in the way, and the work becomes that neighbour's.
-            unlikely();
-            return self.end_pass(None, front, judge, word, promised);
-        };
-        front.show_door();
-        let more = judge.may_serve_next(&front, word, promised);
-        self.end_pass(Some(delivery), front, judge, word, promised) || more
+    /// Ends a pass that has moved nobody.
+    #[inline(never)]
+    pub(super) fn end_unchanged(&self, pass: Pass<'_>) {
+        let queue = pass.queue;
+        if pass.end().0 {
+            self.try_run(queue);
+        }
     }
 
-    /// Posts the notice, ends the claim, and tells the owner of any node that was unlinked.
+    /// The word that a pass judges by.
     #[inline(always)]
-    fn end_pass<G: Gate>(
-        &self,
-        delivery: Option<Delivery>,
-        front: Front<'_>,
-        judge: &mut Judge<'_, G>,
-        word: u64,
-        promised: Promised,
-    ) -> bool {
-        let notice = || self.notice_for::<G>(front.first(), promised, delivery.is_some());
-        let more = judge.gate.is_some_and(|gate| post_notice(gate, word, notice()));
-        let first_patrol = self.keep_watch::<G>(&front, promised);
-        let mut owed = front.end();
-
-        let mut wake = None;
-        if let Some(delivery) = delivery {
-            wake = deliver(delivery, judge.gate, &mut owed);
+    pub(super) fn look(&self, pass: &mut Pass<'_>) -> u64 {
+        if G::IS_CONDVAR && pass.kept >= lapse::BEQUEST {
+            self.gate.core().word.subtract(pass.kept / lapse::BEQUEST * UNIT, Relaxed);
+            pass.kept %= lapse::BEQUEST;
         }
-        // After the settling, which an owner may be waiting for, and before the wake, which might
-        // block on this very lock.
-        if let Some(first_patrol) = first_patrol {
-            owed |= self.enlist(first_patrol);
-        }
-        if let Some(delivery) = delivery {
-            owed |= self.rouse(wake, delivery, judge);
-        }
-        if owed.0 {
-            unlikely();
-            judge.cause = Cause::Owed;
-        }
-        more || owed.0
+        self.gate.word()
     }
 
     #[inline(always)]
-    fn unlink<G: Gate>(
-        &self,
-        front: &mut Front<'_>,
-        verdict: Verdict,
-        promised: &mut Promised,
-    ) -> Option<Delivery> {
-        let node = front.pop()?;
-        // SAFETY: Q1; the node is not settled until after the last use of this reference.
-        let first = unsafe { node.as_ref() };
-        let demand = G::demand_of(first);
-        let terms = match verdict {
-            Verdict::Signal | Verdict::HandOver => Terms::NONE,
-            Verdict::Wake => first.woken_terms(),
-            Verdict::Blind => first.woken_terms().and(Terms::BLIND),
-            Verdict::Dismiss | Verdict::Skip => {
-                if verdict == Verdict::Skip {
-                    self.journal.skip_spinner(first.entry);
-                }
-                return Some(Delivery { node, demand, is_hand_over: false, ticket: None });
+    pub(super) fn serve<'p>(&self, pass: &mut Pass<'p>, word: u64) -> Line<'p> {
+        let (gate, spare) = (self.gate, word.wrapping_add(pass.kept));
+        let is_passing = pass.queue.pace.is_passing();
+        if is_passing && self.cause == Cause::Release {
+            // Woken one by one, through run queues that those who pass keep full, a long queue
+            // would be overdue before it had drained (the row of requests).
+            if let Some(wake) = pass.ask_first() {
+                return Line::Moved(wake.into());
             }
+        }
+        let upgradables_stand_aside =
+            G::HAS_UPGRADES && !gate.fits(spare, Demand::UPGRADABLE) && gate.room(spare) != 0;
+        let first =
+            if upgradables_stand_aside { pass.first_past_upgradables() } else { pass.first() };
+        let Some(first) = first else {
+            return if pass.ledger().asked == 0 { Line::Empty } else { Line::Stalled };
         };
-        let is_notified = G::is_listener(demand) && self.signals.take();
-        if !is_notified {
-            self.watch.count_against_batch();
+        let Some(share) = gate.offer(spare, G::demand_of(first)) else {
+            return match upgradables_stand_aside && first.kind == Kind::Upgradable {
+                false => Line::Blocked(first),
+                true if pass.set_aside(first) => Line::Moved(Errand::default()),
+                true => Line::Stalled,
+            };
+        };
+        let state = first.state();
+        if state.is_listed() && pass.ledger().asked != 0 && !gate.is_closed() {
+            return Line::Stalled;
         }
-        self.watch.note_turn();
-        self.pacing.note_turn();
-        if self.snatches.load(Relaxed) != 0 {
-            unlikely();
-            self.snatches.store(0, Relaxed);
+        let is_own = self.own.is_some_and(|own| ptr::eq(own, first));
+        let verdict = decide::decide(self.presence(pass, first, is_own), is_passing);
+        if !pass.withdraw(first, state) {
+            return Line::Stalled;
         }
-        let terms = terms.and(self.terms_of::<G>(first)).and_if(is_notified, Terms::NOTIFIED);
-        let turn = Promised::turn(demand.units, terms);
-        let ticket = self.turns.give(turn, first.skips());
-        *promised = promised.and(turn);
-        self.journal.give_turn(first.entry, ticket.to_bits());
-        Some(Delivery {
-            node,
-            demand,
-            is_hand_over: verdict == Verdict::HandOver,
-            ticket: Some(ticket),
-        })
+        first.units.set(share.units);
+        if verdict == Verdict::Skip {
+            return Line::Moved(pass.skip(first, state));
+        }
+        if verdict == Verdict::HandOver && gate.take_beside(0, share) {
+            first.was_served_by_another_thread.set(!is_own);
+            let from = if is_own { state } else { State::Spinning };
+            // SAFETY: it has been withdrawn, and is not used again.
+            if unsafe { Record::hand_over(NonNull::from(&**first), from) } {
+                pass.queue.lapses.set(0);
+                return Line::Moved(Errand::default());
+            }
+            // It has just parked. Whoever this kept out dispatches as it joins.
+            gate.put_back(share);
+        }
+        Line::Moved(pass.give_turn(first, state, Some(share)).into())
     }
 
     #[inline(always)]
-    fn rouse<G: Gate>(&self, wake: Option<Wake>, delivery: Delivery, judge: &Judge<'_, G>) -> Owed {
-        let Some(wake) = wake else {
-            return Owed(false);
+    fn presence(&self, pass: &mut Pass<'_>, first: Member<'_>, is_own: bool) -> First {
+        if self.gate.is_closed() || !(is_own || first.state() == State::Spinning) {
+            return First::Asleep;
+        }
+        if is_own {
+            // After a skip a task yields once, so that whoever was only slow runs first (O3, O5).
+            let is_anyone_away = pass.ledger().skipped != 0 || pass.ledger().asked != 0;
+            let task = first.task.get();
+            let yields = (pass.queue.lapses.get() != 0 && !task.is_blocking())
+                || (is_anyone_away && task.has_other_waiters());
+            return if yields { First::Asleep } else { First::Running };
+        }
+        let now = Tick::now();
+        match first.is_fresh_spinner(now) {
+            true => First::Running,
+            false if pass.front.is_second(|it| it.is_fresh_spinner(now)) => First::Preempted,
+            false => First::Asleep,
+        }
+    }
+
+    /// Ends a pass that has judged by `word`, and runs its errand. True if another is needed.
+    #[inline(always)]
+    pub(super) fn finish(&self, mut pass: Pass<'_>, word: u64, line: Line<'_>) -> bool {
+        let (gate, queue) = (self.gate, pass.queue);
+        if G::IS_CONDVAR && matches!(line, Line::Empty) {
+            self.discard_unwanted(&mut pass);
+        }
+        let (mut errand, blocked) = match line {
+            Line::Moved(errand) => (Some(errand), None),
+            Line::Blocked(first) => (None, Some(first)),
+            Line::Empty | Line::Stalled => (None, None),
         };
-        if judge.is_own(delivery.node.as_ptr()) {
-            wake.discard();
-            return Owed(false);
+        let may_serve_more = |pass: &Pass<'_>| {
+            gate.room(gate.word().wrapping_add(pass.kept)) != 0
+                || G::IS_CONDVAR
+                || gate.is_closed()
+                || queue.pace.is_passing()
+        };
+        let mut more = errand.is_some() && pass.has_waiters() && may_serve_more(&pass);
+        more |= self.post_notice(&mut pass, word, errand.is_some());
+        if !more {
+            self.update_mode(&mut pass);
         }
-        // A spinner may be handed the lock, so it must not be off running foreign code.
-        if let Some(own) = judge.own {
-            own.park();
+        pass.show();
+        let watcher = Watcher { gate, cause: self.cause, own: self.own };
+        let (calls, lapse) = watcher.keep_watch(&mut pass, word, blocked, errand.is_none());
+        more |= lapse.map(|lapse| errand = Some(lapse)).is_some();
+        more |= pass.end().0;
+
+        calls.make(queue);
+        let Errand { wake, heir } = errand.unwrap_or_default();
+        if let Some((waker, ticket)) = wake {
+            // A spinner may be handed the lock, so it must not be off running foreign code.
+            self.own.inspect(|own| own.park());
+            // Unwinding further would lose the remaining wakes, and abort the process if the caller
+            // is a guard dropped by another panic.
+            if contain(move || waker.wake()).is_none() {
+                lapse::forfeit(queue, ticket);
+                more = true;
+            }
         }
-        if wake.wake() { Owed(false) } else { self.forfeit(delivery.demand, delivery.ticket) }
+        if let Some(heir) = heir {
+            lapse::bequeath(heir, None);
+        }
+        more
     }
 
-    /// Ends the turn of a waiter whose waker panicked, since nobody is coming. If it answers after
-    /// all, that ends another's turn early, which wakes one too many and never too few.
-    #[cold]
-    fn forfeit(&self, demand: Demand, ticket: Option<Ticket>) -> Owed {
-        let forfeited = ticket.is_some_and(|ticket| self.turns.answer(ticket, demand.units));
-        if forfeited && demand.kind == Kind::Listen {
-            self.signals.add(1);
+    /// A notification is not kept for a later listener.
+    fn discard_unwanted(&self, pass: &mut Pass<'_>) {
+        let word = &self.gate.core().word;
+        // Acquire: sees the listener that a notifier saw.
+        let unwanted = self.gate.room(word.get(Acquire).wrapping_add(pass.kept)) * UNIT;
+        if unwanted != 0 && pass.queue.list.is_empty() {
+            word.subtract(unwanted.wrapping_neg(), Relaxed);
         }
-        Owed(true)
     }
-}
 
-/// A node that has been unlinked, and has yet to be settled.
-#[derive(Clone, Copy)]
-struct Delivery {
-    node: NonNull<Node>,
-    demand: Demand,
-    is_hand_over: bool,
-    ticket: Option<Ticket>,
-}
-
-/// True if a release that `judged` does not show may have gone by without dispatching.
-///
-/// An unchanged notice needs no write: any such release has read that notice, and acts on it.
-#[inline(always)]
-fn post_notice<G: Gate>(gate: &G, judged: u64, notice: Notice) -> bool {
-    let old = G::notice(judged);
-    let mut word = judged;
-    while old != notice && G::notice(word) != Notice::Closed {
+    /// True if a release that `judged` does not show may have gone by without dispatching.
+    #[inline(always)]
+    fn post_notice(&self, pass: &mut Pass<'_>, judged: u64, has_moved: bool) -> bool {
+        let left = match pass.has_waiters() {
+            true => Left::Waiters,
+            false if pass.oldest_turn().is_none() && pass.ledger().skipped == 0 => Left::Nobody,
+            false => Left::Woken,
+        };
+        let old = Notice::of(judged);
+        let new = decide::notice(left, old, self.cause == Cause::Release && !has_moved);
+        if new == Notice::Quiet {
+            pass.queue.lapses.set(0);
+            quiet::go_quiet(self.gate, pass.queue);
+            return false;
+        }
         // Release: whoever reads the notice finds the header.
-        match gate.core().word.replace(word, notice.put_in(word, G::NOTICE_BITS), Release) {
-            Ok(()) => break,
-            Err(changed) => word = changed,
-        }
+        let post = || self.gate.core().word.apply(Release, |word| Some(new.put_in(word)));
+        new != old && post() != Ok(judged) && old != Notice::Waiters
     }
-    word != judged && old == Notice::Quiet
-}
 
-/// Settles the node. Gives its waker if its owner is asleep.
-#[inline(always)]
-fn deliver<G: Gate>(delivery: Delivery, gate: Option<&G>, owed: &mut Owed) -> Option<Wake> {
-    let Delivery { node, demand, is_hand_over, ticket } = delivery;
-    if let (true, Some(gate), Some(ticket)) = (is_hand_over, gate, ticket) {
-        if gate.try_take(demand, Standing::HasTurn).is_ok() {
-            // SAFETY: Q5; this dispatcher unlinked the node, and has ended its claim.
-            if unsafe { Node::hand_over(node, ticket) } {
-                return None;
+    fn update_mode(&self, pass: &mut Pass<'_>) {
+        let (queue, policy) = (pass.queue, self.gate.core().policy);
+        let old = queue.pace.mode();
+        let oldest = |lap| {
+            let firsts = [pass.oldest_turn(), pass.first_returned(), pass.first_listed()];
+            let mut firsts = firsts.into_iter().flatten().peekable();
+            if firsts.peek().is_none() {
+                // One that has joined unseen may be of an earlier lap.
+                let is_empty = matches!(old, Mode::Passing(_)) || queue.list.confirm_empty();
+                return if is_empty { Oldest::Patient } else { Oldest::OfAnEarlierLap };
+            } else if firsts.clone().any(|node| node.lap.get() != lap) {
+                return Oldest::OfAnEarlierLap;
             }
-            // It has just parked. Others may have been refused meanwhile.
-            gate.put_back(demand);
-            *owed |= Owed(true);
+            let now = Tick::now();
+            match firsts.any(|node| node.joined.get().nanos_before(now) >= policy.passing_nanos()) {
+                true => Oldest::Overdue,
+                false => Oldest::Patient,
+            }
+        };
+        let new = old.next(queue.pace.holds(policy), oldest);
+        if new != old {
+            queue.pace.set_mode(new);
         }
-    }
-    // SAFETY: Q5; this dispatcher unlinked the node, and has ended its claim.
-    unsafe { Node::settle(node, ticket.map_or(State::Dismissed, State::Turn)) }
-}
-
-#[cfg(all(test, not(heartlock_loom)))]
-mod tests {
-    use std::pin::pin;
-    use std::sync::{Arc, OnceLock};
-    use std::task::{self, Context, Waker};
-
-    use super::*;
-    use crate::observe::Entry;
-    use crate::queue::{Sleeper, Urgency};
-    use crate::wait::Handle;
-    use crate::{Policy, Semaphore};
-
-    struct Witness {
-        dispatcher: Node,
-        saw: OnceLock<State>,
-    }
-
-    impl task::Wake for Witness {
-        fn wake(self: Arc<Self>) {
-            self.saw.get_or_init(|| self.dispatcher.state());
-        }
-    }
-
-    #[test]
-    fn a_spinner_parks_before_it_runs_anothers_waker() {
-        let semaphore = Semaphore::with_policy(0, Policy::FIFO);
-        let dispatcher = Node::new(Demand::ONE, Sleeper::ThisThread, Entry::NONE);
-        let witness = Arc::new(Witness { dispatcher, saw: OnceLock::new() });
-        let (mut first, waker) = (pin!(semaphore.acquire()), Waker::from(witness.clone()));
-        assert!(first.as_mut().poll(&mut Context::from_waker(&waker)).is_pending());
-
-        let (gate, own) = (semaphore.gate(), &witness.dispatcher);
-        gate.put_back(Demand::ONE);
-        own.set_state(State::Spinning(Urgency::Insistent));
-        gate.core().header_or_new().dispatch(gate, Some(own));
-        own.set_state(State::Out);
-        assert_eq!(witness.saw.get(), Some(&State::Parked));
     }
 }

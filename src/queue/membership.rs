@@ -1,218 +1,264 @@
-//! What a node's owner does: join at either end, answer a turn, and leave.
+//! What a node's owner does: join, answer a wake, and leave.
 
 use std::pin::Pin;
-use std::ptr;
+use std::task::Waker;
 
-use super::front::Front;
-use super::gate::{Demand, Gate, Kind};
-use super::header::Header;
-use super::link::{IfBusy, Owed};
-use super::list::Position;
-use super::node::{Node, State, Urgency};
-use super::turns::Terms;
-use super::verdict::Cause;
-use super::wake::Sleeper;
+use super::decide::Cause;
+use super::demand::{Demand, Kind};
+use super::dispatch::Dispatch;
+use super::gate::Gate;
+use super::header::{Node, Queue};
+use super::notice::Notice;
+use super::pass::Pass;
+use super::record::State;
+use super::{quiet, straight};
+use crate::list::{IfBusy, Owed, Position};
+use crate::observe::Ending;
+use crate::pace::Lap;
+use crate::sys::clock::Tick;
 use crate::sys::cpu::Backoff;
+use crate::sys::panic::contain;
+use crate::sys::{thread_number, unlikely};
+use crate::turns::{Concern, Home, MOST_DOUBLINGS};
 
-/// Spinning behind a parked waiter cannot pay.
-#[inline]
-fn entry_state(spin: Option<Urgency>, predecessor: Option<State>) -> State {
-    match (spin, predecessor) {
-        (Some(urgency), None | Some(State::Spinning(_))) => State::Spinning(urgency),
-        _ => State::Parked,
-    }
+/// How a waiter joins.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Entrance {
+    /// Unless it finds itself behind a parked waiter, where spinning cannot pay.
+    Spinning,
+    Parked,
+    /// It has no budget, and is woken even if it serves itself.
+    Yielding,
 }
 
-/// Whether `node` is a reader, on a lock with so much room that no count of turns can have kept
-/// anyone out. Of such readers only the last to answer need dispatch.
+/// Puts `node` in the queue. If it serves itself it gets no wake, so the caller must look at its
+/// state afterwards. That is still `Out` for an upgrade that found the front busy.
+///
+/// # Safety
+/// The caller owns `node`, which has never been queued, and makes it [`leave`] before it is freed
+/// (Q1). `queue` is `gate`'s, and `demand` is the node's.
 #[inline(always)]
-fn is_one_of_a_crowd<G: Gate>(gate: &G, node: &Node) -> bool {
-    const AMPLE_ROOM: u64 = 1 << 24;
-    G::HAS_WRITERS && G::demand_of(node).kind == Kind::Plain && gate.room(gate.word()) > AMPLE_ROOM
+pub(crate) unsafe fn join<G: Gate>(
+    gate: &G,
+    queue: Queue<'_>,
+    (node, demand): (Pin<&Node>, Demand),
+    waker: &Waker,
+    entrance: Entrance,
+) {
+    let is_blocking = node.task.get().is_blocking();
+    let mut dispatch = Dispatch::new(gate, Cause::Join);
+    match entrance {
+        Entrance::Yielding => dispatch.cause = Cause::Yield,
+        _ => dispatch.own = Some(node.get_ref()),
+    }
+    // Before the join, so that nobody ahead is of a later lap.
+    node.lap.set(queue.pace.mode().lap());
+    if node.lap.get() != Lap::NONE {
+        node.joined.set(Tick::now().stamp());
+    }
+    let waker = waker.clone();
+    if demand.kind == Kind::Upgrade {
+        let Some(mut pass) = Pass::try_begin(queue, IfBusy::Fail) else { return discard(waker) };
+        // SAFETY: the caller's.
+        unsafe { come_back(gate, &mut pass, &node, waker) };
+        return dispatch.run(pass);
+    }
+
+    // SAFETY: the caller's.
+    unsafe { node.put_waker(waker) };
+    let prepare = |ahead: Option<&_>| {
+        // After the swap: if the queue is still simply in order, it drains this waiter before it
+        // lets anyone pass.
+        if queue.pace.mode().lap() != Lap::NONE {
+            node.count();
+        }
+        let spins = entrance == Entrance::Spinning
+            && ahead.is_none_or(|ahead| super::Record::state(ahead) == State::Spinning);
+        node.set_state(if spins { State::Spinning } else { State::Parked });
+    };
+    // SAFETY: the caller's.
+    let (position, owed) = unsafe { queue.list.join(node, prepare) };
+    if !G::IS_MUTEX && !G::IS_CONDVAR {
+        queue.include_in_easiest(Some(demand));
+    }
+
+    let word = quiet::post_waiters(gate);
+    let is_up_to_date = match position {
+        // No turn is out, and the next release will dispatch.
+        Position::First => Notice::of(word) == Notice::Quiet && gate.offer(word, demand).is_none(),
+        // Those ahead have seen to everything, unless they hold this one back.
+        Position::Behind => {
+            let view = queue.view.get();
+            let is_watched = view.is_armed() && !(is_blocking && view.home() != Home::ELSEWHERE);
+            (G::IS_MUTEX || gate.offer(word.wrapping_add(queue.kept().weight), demand).is_none())
+                && (view.concern() == Concern::Nothing || is_watched)
+        }
+    };
+    if !is_up_to_date || owed.0 {
+        dispatch.try_run(queue);
+    }
 }
 
-impl Header {
-    #[inline]
-    pub(crate) fn has_waiters(&self) -> bool {
-        !self.list.is_empty()
-    }
+/// A waker's panic must not unwind through a bystander's drop.
+#[inline(always)]
+fn discard(waker: Waker) {
+    contain(move || drop(waker));
+}
 
-    /// Whether a task has a turn that it has yet to be scheduled for. Nobody should spin in the
-    /// queue then: if this thread woke that task, it may be in a slot that only this thread runs.
-    #[inline]
-    pub(crate) fn awaits_a_task(&self) -> bool {
-        self.turns.promised().terms.any(Terms::WOKEN_TASK)
-    }
-
-    /// Whether the turns that are out are all with waiters that are running.
-    #[inline]
-    pub(crate) fn awaits_a_spinner(&self) -> bool {
-        let promised = self.turns.promised();
-        !promised.is_empty() && !promised.terms.any(Terms::WOKEN_TASK.and(Terms::WOKEN_THREAD))
-    }
-
-    /// Adds `node` at the back: spinning if `spin` is given and that can pay, or else parked.
-    ///
-    /// # Safety
-    /// The caller owns `node`, which has never been linked, and calls [`leave`](Self::leave) before
-    /// it frees it (Q1). This is `gate`'s header.
-    #[inline(always)]
-    pub(crate) unsafe fn join<G: Gate>(
-        &self,
-        gate: &G,
-        node: Pin<&Node>,
-        sleeper: Sleeper<'_>,
-        spin: Option<Urgency>,
-    ) {
-        let demand = G::demand_of(&node);
-        // SAFETY: the caller's.
-        unsafe { node.set_sleeper(sleeper) };
-        // SAFETY: the caller's.
-        let (position, owed) = unsafe { self.list.join(node, |ahead| entry_state(spin, ahead)) };
-        if !G::SINGLE_HOLDER {
-            self.easiest.include(demand);
-        }
-        // Further back, the waiters ahead have set the notice and the watch already.
-        if position == Position::First || owed.0 || self.watch.is_unavailable() {
-            self.dispatch(gate, Some(&node));
-        } else if !G::SINGLE_HOLDER && self.is_held_back(gate, demand) {
-            if let Some(first_patrol) = self.arm_for_probe() {
-                node.park();
-                self.pay(gate, self.enlist(first_patrol));
-            }
+/// Queues a withdrawn node again. It has lost no seniority, so it takes back turns that have gone
+/// to later arrivals, as far as it needs them.
+///
+/// # Safety
+/// The caller owns `node`, and keeps Q1.
+#[inline(never)]
+unsafe fn come_back<G: Gate>(gate: &G, pass: &mut Pass<'_>, node: &Node, waker: Waker) {
+    // SAFETY: it has been withdrawn, so it has no waker (Q6).
+    unsafe { node.put_waker(waker) };
+    node.count();
+    pass.put_back(node);
+    let mut turn = None;
+    while pass.kept != 0 && !gate.fits(gate.word().wrapping_add(pass.kept), node.demand()) {
+        turn = pass.turn_before(turn);
+        match turn {
+            Some(turn) if turn.state() != State::Turn => {}
+            Some(turn) if node.is_senior_to(turn) => pass.revoke(turn),
+            _ => break,
         }
     }
+}
 
-    /// Whether only the waiters ahead keep `demand` out, with no turn out to show them alive.
-    #[inline(always)]
-    fn is_held_back<G: Gate>(&self, gate: &G, demand: Demand) -> bool {
-        gate.has_room_for(gate.word(), demand) && self.turns.promised().is_empty()
+/// For a poll that may have news: takes the lock if it is the waiter's, or else leaves it queued
+/// with `waker`. As after [`join`], the caller must then look at its state.
+///
+/// `has_taken` says that the caller has taken the lock already.
+///
+/// # Safety
+/// The caller owns `node`, which has joined `queue`, has not left, and is not spinning.
+#[inline(always)]
+pub(crate) unsafe fn answer<G: Gate>(
+    gate: &G,
+    queue: Queue<'_>,
+    node: &Node,
+    waker: &Waker,
+    has_taken: bool,
+) -> Option<Ending> {
+    if (has_taken || node.state() == State::Turn) && straight::answer(gate, queue, node, has_taken)
+    {
+        return Some(Ending::Took);
+    }
+    // SAFETY: the caller's.
+    unsafe { answer_with(gate, queue, node, waker.clone()) }
+}
+
+#[inline(always)]
+fn pay<G: Gate>(gate: &G, queue: Queue<'_>, owed: Owed) {
+    if owed.0 {
+        Dispatch::new(gate, Cause::Leave).try_run(queue);
+    }
+}
+
+/// # Safety
+/// As for [`answer`].
+#[inline(never)]
+unsafe fn answer_with<G: Gate>(
+    gate: &G,
+    queue: Queue<'_>,
+    node: &Node,
+    waker: Waker,
+) -> Option<Ending> {
+    let mut pass = Pass::begin(queue);
+    let mut dispatch = Dispatch::new(gate, Cause::Answer);
+    let (state, demand) = (node.state(), node.demand());
+    if state.is_asleep() {
+        node.thread.set(thread_number());
+        // SAFETY: the caller's, and Q6.
+        let old = unsafe { (node.take_waker(), node.put_waker(waker)).0 };
+        Dispatch::new(gate, Cause::Recheck).end_unchanged(pass);
+        discard(old);
+        return None;
     }
 
-    /// Puts `node` at the front, and ends the turn that it lost there, if any. False, with the
-    /// node and its turn as they were, if a neighbour is in the way.
-    ///
-    /// # Safety
-    /// As for [`join`](Self::join), but the node may have been settled by a dispatcher.
-    pub(crate) unsafe fn try_join_front<G: Gate>(
-        &self,
-        gate: &G,
-        node: Pin<&Node>,
-        sleeper: Sleeper<'_>,
-        spin: Option<Urgency>,
-    ) -> bool {
-        // SAFETY: the caller's.
-        unsafe { node.set_sleeper(sleeper) };
-        let settled = node.state();
-        let rank = |node: &Node| (G::demand_of(node).kind == Kind::Upgrade, node.is_due());
-        let mut backoff = Backoff::default();
-        loop {
-            if let Some(mut front) = self.list.try_front(IfBusy::Fail) {
-                // SAFETY: the caller's.
-                if unsafe { front.try_push(node, |first| rank(first) > rank(&node)) } {
-                    if !G::SINGLE_HOLDER {
-                        self.easiest.include_as_dispatcher(G::demand_of(&node));
-                    }
-                    // Under the claim, so that no turn is given between the two steps.
-                    self.note_answer::<G>(settled, &node, Some(&front));
-                    let first = front.first().filter(|first| !ptr::eq(*first, &*node));
-                    node.set_state(entry_state(spin, first.map(Node::peek)));
-                    let is_alive_in_front = first.is_none() && settled != State::Out;
-                    let cause = if is_alive_in_front { Cause::Return } else { Cause::Change };
-                    self.dispatch_from(front, Some(gate), cause, Some(&node));
-                    return true;
-                }
-                self.pay(gate, front.end());
-            }
-            if !backoff.spin() {
-                return false;
-            }
-        }
-    }
-
-    /// Takes `node` out of the queue, and passes on any turn that it has. When this returns,
-    /// nothing points at the node.
-    ///
-    /// This is the one place that waits: for a thread that is a few instructions from done with
-    /// an adjacent link, or with this node.
-    ///
-    /// # Safety
-    /// The caller owns `node`, which has been in no other queue. This is `gate`'s header.
-    #[inline(always)]
-    pub(crate) unsafe fn leave<G: Gate>(&self, gate: &G, node: &Node) {
-        let mut backoff = Backoff::default();
-        let mut owed = Owed::default();
-        while !node.state().is_settled() {
-            // SAFETY: the caller's.
-            if let Some(position) = unsafe { self.list.try_leave(node, &mut owed) } {
-                node.set_state(State::Out);
-                owed.0 |= position == Position::First;
-                return self.pay(gate, owed);
-            }
-            if !backoff.spin() {
-                // The neighbour may have been preempted, and others should not wait for that.
-                self.pay(gate, std::mem::take(&mut owed));
-                backoff.spin_or_yield();
-            }
-        }
-        self.pay(gate, owed);
-        if let (State::Turn(ticket), true) = (node.state(), G::is_listener(node.demand())) {
-            // A notification that has lapsed has been passed on already.
-            if self.is_current(ticket) {
-                self.signals.add(1);
-            }
-        }
-        // SAFETY: the caller's, and the node is settled.
-        unsafe { self.finish(gate, node, false) };
-    }
-
-    /// Ends the wait of a settled node, with any turn that it has.
-    ///
-    /// # Safety
-    /// The caller owns `node`, and has seen it settled. This is `gate`'s header.
-    #[inline(never)]
-    pub(crate) unsafe fn finish<G: Gate>(&self, gate: &G, node: &Node, has_taken: bool) {
-        let settled = node.state();
+    let ending = if gate.is_closed() {
+        Some(Ending::Closed)
+    } else if state == State::Turn && gate.take_beside(0, demand) {
+        Some(Ending::Took)
+    } else if G::IS_CONDVAR {
+        // It returns with a notification if one is spare, and without if not.
+        let share = gate.offer(dispatch.look(&mut pass).wrapping_add(pass.kept), demand);
+        node.units.set(share.filter(|&share| gate.take_beside(0, share)).map_or(0, |it| it.units));
+        Some(Ending::Took)
+    } else {
+        None
+    };
+    pass.note_answer(node, state);
+    if ending.is_some() {
         node.set_state(State::Out);
-        if !matches!(settled, State::Turn(_) | State::Handed(_)) {
-            return self.note_answer::<G>(settled, node, None);
-        }
-        if let (State::Turn(ticket), true) = (settled, has_taken && is_one_of_a_crowd(gate, node)) {
-            if !ticket.is_blind() && self.turns.answer_unless_last(ticket) {
-                // It does not end a run of lapses, which would cancel a batch with no dispatch.
-                return self.journal.answer(node.entry, false);
+        dispatch.run(pass);
+        discard(waker);
+        return ending;
+    }
+
+    if state == State::Skipped {
+        node.doublings.set((node.doublings.get() + 1).min(MOST_DOUBLINGS));
+    }
+    node.thread.set(thread_number());
+    // SAFETY: the caller's.
+    unsafe { come_back(gate, &mut pass, node, waker) };
+    dispatch.own = Some(node);
+    dispatch.run(pass);
+    None
+}
+
+/// Takes `node` out of the queue, and passes on any turn that it has. When this returns, nothing
+/// points at the node. A node that has been handed the lock keeps it.
+///
+/// It waits for a thread that is a few instructions from done with an adjacent link.
+///
+/// # Safety
+/// The caller owns `node`, which has been in no other queue than `queue`, and is not spinning.
+#[inline(always)]
+pub(crate) unsafe fn leave<G: Gate>(gate: &G, queue: Queue<'_>, node: &Node) {
+    let (mut backoff, mut owed) = (Backoff::default(), Owed::default());
+    let state = loop {
+        match node.state() {
+            state @ (State::Out | State::Handed) => break state,
+            state @ (State::Spinning | State::Parked) => {
+                // SAFETY: the caller's.
+                if let Some(position) = unsafe { queue.list.try_leave(node, &mut owed) } {
+                    owed.0 |= position == Position::First;
+                    break state;
+                }
+            }
+            _ => {
+                // SAFETY: the caller's.
+                break unsafe { leave_from_front(gate, queue, node) };
             }
         }
-        if has_taken && G::is_listener(node.demand()) {
-            self.signals.note_served(node.demand());
+        unlikely();
+        if !backoff.spin() {
+            // The neighbour may have been preempted, and others should not wait for that.
+            pay(gate, queue, std::mem::take(&mut owed));
+            backoff.spin_or_yield();
         }
-        let front = self.list.try_front(IfBusy::Fail);
-        self.note_answer::<G>(settled, node, front.as_ref());
-        match front {
-            Some(front) => self.dispatch_from(front, Some(gate), Cause::Change, None),
-            None => self.dispatch(gate, None),
-        }
+    };
+    node.set_state(State::Out);
+    pay(gate, queue, owed);
+    if state.has_waker() || state == State::Handed {
+        // SAFETY: Q6, and nobody else can reach the node.
+        discard(unsafe { node.take_waker() });
     }
+}
 
-    /// A dispatch must follow.
-    #[inline(always)]
-    fn note_answer<G: Gate>(&self, settled: State, node: &Node, claim: Option<&Front<'_>>) {
-        let mut had_lapsed = false;
-        if let State::Turn(ticket) | State::Handed(ticket) = settled {
-            let units = G::demand_of(node).units;
-            had_lapsed = !match claim {
-                Some(_) => self.turns.answer_as_dispatcher(ticket, units),
-                None => self.turns.answer(ticket, units),
-            };
-            self.watch.end_lapses();
-        }
-        self.journal.answer(node.entry, had_lapsed);
-    }
-
-    #[inline(always)]
-    fn pay<G: Gate>(&self, gate: &G, owed: Owed) {
-        if owed.0 {
-            self.dispatch(gate, None);
-        }
-    }
+/// Gives the state that the node was in.
+///
+/// # Safety
+/// As for [`leave`], and the node has been popped.
+#[inline(never)]
+unsafe fn leave_from_front<G: Gate>(gate: &G, queue: Queue<'_>, node: &Node) -> State {
+    let mut pass = Pass::begin(queue);
+    let state = node.state();
+    let is_withdrawn = pass.withdraw(node, state);
+    debug_assert!(is_withdrawn && !state.is_listed());
+    Dispatch::new(gate, Cause::Leave).run(pass);
+    state
 }

@@ -1,19 +1,26 @@
 //! The reader-writer lock without its data.
 //!
-//! Above the notice, the word has a bit for the upgradable reader and a count of the *places* that
-//! are taken. A reader takes one place, and a writer takes them all.
+//! Above the notice, the word has a count of the *places* that are taken, and then one of
+//! upgradable readers. A reader takes one place, and a writer takes them all.
 
 use crate::guarded::{Exclusive, Ref, WeakensTo};
 use crate::observe::Share;
 use crate::policy::Policy;
-use crate::queue::{self, Core, Demand, Gate, Kind, Notice};
+use crate::queue::{self, Core, Demand, Gate, Kind, UNIT};
 use crate::sys::atomic::AtomicU64;
 use crate::sys::atomic::Ordering::{Relaxed, Release};
 use crate::sys::const_fn;
 use crate::wait::{Access, Handle, Hold};
 
-const UPGRADABLE: u64 = 1 << RawRwLock::NOTICE_BITS;
-const PLACE: u64 = UPGRADABLE << 1;
+#[inline]
+fn places_taken(word: u64) -> u64 {
+    word % Demand::UPGRADABLE_UNIT / UNIT
+}
+
+#[inline]
+fn has_upgradable(word: u64) -> bool {
+    word >= Demand::UPGRADABLE_UNIT
+}
 
 pub(crate) struct RawRwLock {
     core: Core<AtomicU64>,
@@ -36,31 +43,19 @@ impl RawRwLock {
         }
     }
 
-    /// What taking `kind` adds to the word. An upgrade trades its place and bit for all places.
+    /// Turns a hold of `from` into one of `to`, which is less.
     #[inline]
-    fn weight(&self, kind: Kind) -> u64 {
-        let all = u64::from(self.places) * PLACE;
-        match kind {
-            Kind::Plain | Kind::Listen => PLACE,
-            Kind::Upgradable => PLACE + UPGRADABLE,
-            Kind::Write => all,
-            Kind::Upgrade => all.wrapping_sub(PLACE + UPGRADABLE),
-        }
-    }
-
-    /// Turns a hold of `kind` into a plain read.
-    #[inline]
-    fn downgrade(&self, kind: Kind) {
+    fn downgrade(&self, from: impl Access<Self>, to: impl Access<Self>) {
+        let less = from.demand(self).weight().wrapping_sub(to.demand(self).weight());
         // Release: readers that come in now see the writer's writes.
-        let word = self.core.word.fetch_sub(self.weight(kind) - PLACE, Release);
-        queue::after_release(self, kind, word);
+        queue::after_release(self, self.core.word.fetch_sub(less, Release), || true);
     }
 }
 
 impl Gate for RawRwLock {
     type Word = AtomicU64;
 
-    const HAS_WRITERS: bool = true;
+    const HAS_UPGRADES: bool = true;
 
     #[inline]
     fn core(&self) -> &Core<AtomicU64> {
@@ -68,26 +63,17 @@ impl Gate for RawRwLock {
     }
 
     #[inline]
-    fn after_taking(&self, word: u64, demand: Demand) -> Option<u64> {
-        let has_place = self.room(word) != 0;
-        let fits = match demand.kind {
-            Kind::Plain | Kind::Listen => has_place,
-            Kind::Upgradable => has_place && word & UPGRADABLE == 0,
-            Kind::Write => word / PLACE == 0,
-            Kind::Upgrade => word / PLACE == 1,
-        };
-        fits.then(|| word.wrapping_add(self.weight(demand.kind)))
-    }
-
-    #[inline]
-    fn put_back(&self, demand: Demand) -> u64 {
-        // Release: the next writer comes after this holder's reads, and everyone after its writes.
-        self.core.word.fetch_sub(self.weight(demand.kind), Release)
-    }
-
-    #[inline]
     fn room(&self, word: u64) -> u64 {
-        u64::from(self.places).saturating_sub(word / PLACE)
+        u64::from(self.places).saturating_sub(places_taken(word))
+    }
+
+    #[inline]
+    fn fits(&self, word: u64, demand: Demand) -> bool {
+        match demand.kind {
+            Kind::Upgrade => places_taken(word) == 1,
+            Kind::Upgradable if has_upgradable(word) => false,
+            _ => u64::from(demand.units) <= self.room(word),
+        }
     }
 }
 
@@ -117,14 +103,11 @@ impl Access<RawRwLock> for Reader {
     #[inline]
     fn release(self, gate: &RawRwLock) {
         let word = gate.put_back(Demand::ONE);
-        // A waiting writer cares only for the last reader, and an upgrade for the last but one.
-        let is_of_no_use = || {
-            let needed = 1 + u64::from(word & UPGRADABLE != 0);
-            word / PLACE > needed && gate.room(word) != 0
-        };
-        if RawRwLock::notice(word) != Notice::WriterWaits || !is_of_no_use() {
-            queue::after_release(gate, Kind::Plain, word);
-        }
+        // A writer waits for the last reader, and an upgrade for the last but one. Nobody waits for
+        // a place where there are more free than there could be turns.
+        const AMPLE_ROOM: u64 = 1 << 28;
+        let is_last = || places_taken(word) <= 1 + u64::from(has_upgradable(word));
+        queue::after_release(gate, word, || is_last() || gate.room(word) < AMPLE_ROOM);
     }
 }
 
@@ -133,7 +116,7 @@ impl<U: ?Sized, P: Handle<Gate = RawRwLock> + Clone> Ref<U, P, Reader> {
     #[inline]
     pub(super) fn duplicate(&self) -> Self {
         // Relaxed: the read that this already has keeps writers out, and has seen their writes.
-        self.hold().gate().core.word.fetch_add(PLACE, Relaxed);
+        self.hold().gate().core.word.fetch_add(UNIT, Relaxed);
         // SAFETY: just taken.
         unsafe { self.copy() }
     }
@@ -145,7 +128,7 @@ pub(crate) struct UpgradableReader;
 impl Access<RawRwLock> for UpgradableReader {
     #[inline]
     fn demand(self, _: &RawRwLock) -> Demand {
-        Demand { units: 1, kind: Kind::Upgradable }
+        Demand::UPGRADABLE
     }
 
     #[inline]
@@ -158,7 +141,7 @@ impl Access<RawRwLock> for UpgradableReader {
 unsafe impl WeakensTo<RawRwLock, Reader> for UpgradableReader {
     #[inline]
     fn weaken(gate: &RawRwLock) {
-        gate.downgrade(Kind::Upgradable);
+        gate.downgrade(Self, Reader);
     }
 }
 
@@ -168,7 +151,7 @@ pub(crate) struct Writer;
 impl Access<RawRwLock> for Writer {
     #[inline]
     fn demand(self, gate: &RawRwLock) -> Demand {
-        Demand { units: gate.places, kind: Kind::Write }
+        Demand::plain(gate.places)
     }
 
     #[inline]
@@ -184,7 +167,7 @@ unsafe impl Exclusive for Writer {}
 unsafe impl WeakensTo<RawRwLock, Reader> for Writer {
     #[inline]
     fn weaken(gate: &RawRwLock) {
-        gate.downgrade(Kind::Write);
+        gate.downgrade(Self, Reader);
     }
 }
 

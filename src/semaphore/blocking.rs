@@ -8,7 +8,7 @@ use super::{OwnedSemaphorePermit, Semaphore, SemaphorePermit};
 use crate::error::{AcquireError, AcquireTimeoutError};
 use crate::observe::Site;
 use crate::queue::Refusal;
-use crate::wait::{Hold, Patience};
+use crate::wait::{self, Patience};
 
 /// # Blocking
 ///
@@ -37,7 +37,7 @@ impl Semaphore {
     #[inline]
     #[track_caller]
     pub fn blocking_acquire_many(&self, n: u32) -> Result<SemaphorePermit<'_>, AcquireError> {
-        let hold = Hold::block_with(self, Permits(n as usize), Site::caller(), Patience::Endless);
+        let hold = wait::block_with(self, Permits(n as usize), Site::caller(), Patience::Endless);
         hold.map(SemaphorePermit).or(Err(AcquireError(())))
     }
 
@@ -65,7 +65,7 @@ impl Semaphore {
         self: Arc<Self>,
         n: u32,
     ) -> Result<OwnedSemaphorePermit, AcquireError> {
-        let hold = Hold::block_with(self, Permits(n as usize), Site::caller(), Patience::Endless);
+        let hold = wait::block_with(self, Permits(n as usize), Site::caller(), Patience::Endless);
         hold.map(OwnedSemaphorePermit).or(Err(AcquireError(())))
     }
 
@@ -139,10 +139,10 @@ impl Semaphore {
         n: u32,
         patience: Patience,
     ) -> Result<SemaphorePermit<'_>, AcquireTimeoutError> {
-        let hold = Hold::block_with(self, Permits(n as usize), Site::caller(), patience);
+        let hold = wait::block_with(self, Permits(n as usize), Site::caller(), patience);
         hold.map(SemaphorePermit).map_err(|denied| match denied.refusal {
             Refusal::Closed => AcquireTimeoutError::Closed,
-            Refusal::Busy | Refusal::Barred => AcquireTimeoutError::TimedOut,
+            Refusal::Busy => AcquireTimeoutError::TimedOut,
         })
     }
 }

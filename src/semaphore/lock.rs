@@ -71,9 +71,9 @@ impl Semaphore {
         }
     }
 
-    /// How many permits nobody holds. That includes any that are kept for a waiter.
+    /// How many permits nobody holds or is waiting for.
     pub fn available_permits(&self) -> usize {
-        (self.0.room(self.0.word()) as usize).min(Self::MAX_PERMITS)
+        self.0.available()
     }
 
     /// Adds `n` permits. They first pay off what [`shrink_permits`](Self::shrink_permits) has
@@ -87,7 +87,7 @@ impl Semaphore {
         self.0.add(n);
     }
 
-    /// Removes up to `n` free permits, and gives how many that was.
+    /// Removes up to `n` [available](Self::available_permits) permits, and gives how many that was.
     pub fn forget_permits(&self, n: usize) -> usize {
         self.0.forget(n)
     }
@@ -121,7 +121,7 @@ impl Semaphore {
 
     /// Whether [`close`](Self::close) has been called.
     pub fn is_closed(&self) -> bool {
-        RawSemaphore::is_closed(self.0.word())
+        self.0.is_closed()
     }
 
     /// Waits for one permit. It is [cancel safe](Self#cancel-safety).
@@ -259,7 +259,7 @@ fn try_hold<P: Handle<Gate = RawSemaphore>>(
     Hold::try_new(semaphore, Permits(n as usize), Site::caller()).map_err(|denied| {
         match denied.refusal {
             Refusal::Closed => TryAcquireError::Closed,
-            Refusal::Busy | Refusal::Barred => TryAcquireError::NoPermits,
+            Refusal::Busy => TryAcquireError::NoPermits,
         }
     })
 }

@@ -1,29 +1,30 @@
 //! The semaphore's count.
 //!
-//! Above the notice, the word holds the free permits plus [`MOST_DEBT`]. The count is negative
-//! while a shrink is still being charged against releases.
+//! Above the notice, the word holds how far the free permits are below [`CEILING`]. They are
+//! negative while a shrink is still being charged against releases.
 
 use crate::observe::Share;
 use crate::policy::Policy;
-use crate::queue::{self, Core, Demand, Gate, Kind, Node, Notice, Word};
-use crate::sys::atomic::AtomicU64;
-use crate::sys::atomic::Ordering::{self, Relaxed, Release};
+use crate::queue::{self, Core, Demand, Gate, Node, Notice, UNIT, Word};
+use crate::sys::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
+use crate::sys::atomic::{AtomicBool, AtomicU64};
 use crate::sys::const_fn;
 use crate::wait::{Access, Handle, Hold};
 
 pub(super) const MAX_PERMITS: usize = usize::MAX >> 3;
-/// Leaves as much room again above [`MAX_PERMITS`], so that a release can add first and check after.
 const MOST_DEBT: i64 = 1 << 60;
-const PERMIT: u64 = 1 << RawSemaphore::NOTICE_BITS;
+/// Leaves room above [`MAX_PERMITS`], so that a release can add first and check after, and as much
+/// below [`MOST_DEBT`] for what is kept.
+const CEILING: i64 = (1 << 61) + (1 << 59);
 
 #[inline]
 const fn count(word: u64) -> i64 {
-    (word / PERMIT) as i64 - MOST_DEBT
+    CEILING - (word / UNIT) as i64
 }
 
 #[inline]
 const fn weight(permits: usize) -> u64 {
-    permits as u64 * PERMIT
+    permits as u64 * UNIT
 }
 
 #[cold]
@@ -32,7 +33,10 @@ fn overflow(permits: usize) -> ! {
     panic!("number of added permits ({permits}) would overflow MAX_PERMITS ({MAX_PERMITS})")
 }
 
-pub(crate) struct RawSemaphore(Core<AtomicU64>);
+pub(crate) struct RawSemaphore {
+    core: Core<AtomicU64>,
+    is_closed: AtomicBool,
+}
 
 impl RawSemaphore {
     const_fn! {
@@ -44,17 +48,9 @@ impl RawSemaphore {
                 _ => "a semaphore may not have more than MAX_PERMITS permits (2305843009213693951)",
             };
             assert!(permits <= MAX_PERMITS, "{}", too_many);
-            Self(Core::new(AtomicU64::new(MOST_DEBT as u64 * PERMIT + weight(permits)), policy))
+            let word = AtomicU64::new(CEILING as u64 * UNIT - weight(permits));
+            Self { core: Core::new(word, policy), is_closed: AtomicBool::new(false) }
         }
-    }
-
-    /// Gives the word as it was, as an error if `change` declines.
-    fn update(&self, order: Ordering, change: impl Fn(u64) -> Option<u64>) -> Result<u64, u64> {
-        let mut word = self.word();
-        while let Err(changed) = self.0.word.replace(word, change(word).ok_or(word)?, order) {
-            word = changed;
-        }
-        Ok(word)
     }
 
     #[track_caller]
@@ -62,64 +58,88 @@ impl RawSemaphore {
         assert!(permits <= MAX_PERMITS, "cannot add more than MAX_PERMITS permits ({MAX_PERMITS})");
         let fits = |word| count(word) + permits as i64 <= MAX_PERMITS as i64;
         // Release: as in `put_back`.
-        match self.update(Release, |word| fits(word).then(|| word + weight(permits))) {
-            Ok(word) => queue::after_release(self, Kind::Plain, word),
+        match self.core.word.apply(Release, |word| fits(word).then(|| word - weight(permits))) {
+            Ok(word) => queue::after_release(self, word, || true),
             Err(_) => overflow(permits),
         }
     }
 
-    /// Removes up to `permits` free ones, and gives how many that was.
+    /// The free permits in `word`, less those that are `kept`.
+    fn spare(&self, word: u64, kept: u64) -> usize {
+        (self.room(word + kept) as usize).min(MAX_PERMITS)
+    }
+
+    pub(super) fn available(&self) -> usize {
+        let mut available = 0;
+        if self.room(self.word()) != 0 {
+            queue::with_spare(self, |kept| {
+                // Acquire: sees what was done with the permits that it counts.
+                available = kept.map_or(0, |kept| self.spare(self.core.word.get(Acquire), kept));
+                false
+            });
+        }
+        available
+    }
+
+    /// Removes up to `permits` spare ones, and gives how many that was.
     pub(super) fn forget(&self, permits: usize) -> usize {
-        let removable = |word| permits.min(self.room(word) as usize);
-        let word = self.update(Relaxed, |word| Some(word - weight(removable(word))));
-        word.map_or(0, removable)
+        let mut removed = 0;
+        queue::with_spare(self, |kept| {
+            let removable =
+                |word| kept.map_or(0, |kept| self.spare(word, kept).min(permits - removed));
+            let word = self.core.word.apply(Acquire, |word| Some(word + weight(removable(word))));
+            removed += word.map_or(0, removable);
+            removed == permits
+        });
+        removed
     }
 
     #[track_caller]
     pub(super) fn shrink(&self, permits: usize) {
-        let fits = |word| permits <= MAX_PERMITS && permits as u64 <= word / PERMIT;
-        let shrunk = self.update(Relaxed, |word| fits(word).then(|| word - weight(permits)));
+        let fits = |word| permits <= MAX_PERMITS && count(word) - permits as i64 >= -MOST_DEBT;
+        let shrunk =
+            self.core.word.apply(Relaxed, |word| fits(word).then(|| word + weight(permits)));
         assert!(shrunk.is_ok(), "cannot shrink a semaphore by so many permits ({permits})");
     }
 
     pub(super) fn close(&self) {
         // Release: whoever is refused sees what came before.
-        let before =
-            self.update(Release, |word| Some(Notice::Closed.put_in(word, Self::NOTICE_BITS)));
-        queue::after_release(self, Kind::Plain, before.unwrap_or_else(|word| word));
+        self.is_closed.store(true, Release);
+        // A first waiter writes the word too, so one of the two sees the other.
+        if Notice::of(self.core.word.subtract(0, AcqRel)) != Notice::Quiet {
+            queue::dispatch_now(self);
+        }
     }
 }
 
 impl Gate for RawSemaphore {
     type Word = AtomicU64;
 
-    const CAN_CLOSE: bool = true;
-
-    #[inline]
-    fn demand_of(node: &Node) -> Demand {
-        Demand::plain(node.demand().units)
-    }
-
     #[inline]
     fn core(&self) -> &Core<AtomicU64> {
-        &self.0
-    }
-
-    #[inline]
-    fn after_taking(&self, word: u64, demand: Demand) -> Option<u64> {
-        (u64::from(demand.units) <= self.room(word))
-            .then(|| word - u64::from(demand.units) * PERMIT)
-    }
-
-    #[inline]
-    fn put_back(&self, demand: Demand) -> u64 {
-        // Release: the next holder of these permits sees this one's writes.
-        self.0.word.fetch_add(u64::from(demand.units) * PERMIT, Release)
+        &self.core
     }
 
     #[inline]
     fn room(&self, word: u64) -> u64 {
         count(word).max(0) as u64
+    }
+
+    /// A close wakes everyone. As with tokio's, each keeps what it had collected until it has gone.
+    #[inline]
+    fn offer(&self, word: u64, demand: Demand) -> Option<Demand> {
+        let collected = || Demand::plain(self.room(word) as u32);
+        self.fits(word, demand).then_some(demand).or_else(|| self.is_closed().then(collected))
+    }
+
+    #[inline]
+    fn is_closed(&self) -> bool {
+        self.is_closed.load(Acquire)
+    }
+
+    #[inline]
+    fn demand_of(node: &Node) -> Demand {
+        Demand::plain(node.demand().units)
     }
 }
 
@@ -145,10 +165,10 @@ impl Access<RawSemaphore> for Permits {
         };
         let word = gate.put_back(Demand::plain(units));
         if count(word) + i64::from(units) > MAX_PERMITS as i64 {
-            gate.0.word.fetch_sub(weight(self.0), Relaxed);
+            gate.core.word.fetch_add(weight(self.0), Relaxed);
             overflow(self.0);
         }
-        queue::after_release(gate, Kind::Plain, word);
+        queue::after_release(gate, word, || true);
     }
 }
 

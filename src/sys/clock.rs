@@ -1,9 +1,8 @@
 //! Time as one number that fits an atomic.
 
-use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
-use super::atomic::{AtomicU64, Ordering::Relaxed};
+use super::platform::uptime;
 
 /// Nanoseconds since the process first read the clock. Arithmetic saturates, and 64 bits last
 /// 584 years, so a tick never wraps.
@@ -17,12 +16,7 @@ impl Tick {
 
     #[inline]
     pub(crate) fn now() -> Self {
-        #[cfg(test)]
-        if let Some(now) = super::rig::manual_now() {
-            return now;
-        }
-        static START: OnceLock<Instant> = OnceLock::new();
-        Self::ZERO.after(START.get_or_init(Instant::now).elapsed())
+        Self::ZERO.after(uptime())
     }
 
     /// The tick of `instant`, or now if that has passed.
@@ -48,33 +42,41 @@ impl Tick {
         self.0.saturating_sub(earlier.0)
     }
 
+    /// How long there is to go, or `None` for [`NEVER`](Self::NEVER).
+    pub(crate) fn time_left(self) -> Option<Duration> {
+        (self != Self::NEVER).then(|| Duration::from_nanos(self.nanos_since(Self::now())))
+    }
+
     #[inline]
+    pub(crate) const fn stamp(self) -> Stamp {
+        Stamp((self.0 >> Stamp::UNIT_BITS) as u32)
+    }
+
+    #[inline]
+    #[cfg_attr(not(feature = "spin"), allow(dead_code))]
     pub(crate) const fn to_bits(self) -> u64 {
         self.0
     }
 
     #[inline]
+    #[cfg_attr(not(feature = "spin"), allow(dead_code))]
     pub(crate) const fn from_bits(bits: u64) -> Self {
         Self(bits)
     }
 }
 
-/// A published time. It orders nothing: readers either hold a claim or use it as a hint.
-pub(crate) struct AtomicTick(AtomicU64);
+/// A tick to the microsecond or so, in half the room. It wraps, so an age of over half an hour
+/// can come out too small. None comes out too large.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Stamp(pub(crate) u32);
 
-impl AtomicTick {
-    #[inline]
-    pub(crate) fn new(tick: Tick) -> Self {
-        Self(AtomicU64::new(tick.to_bits()))
-    }
+impl Stamp {
+    const UNIT_BITS: u32 = 10;
 
+    /// One that another thread wrote just after `now` was read has no age.
     #[inline]
-    pub(crate) fn get(&self) -> Tick {
-        Tick::from_bits(self.0.load(Relaxed))
-    }
-
-    #[inline]
-    pub(crate) fn set(&self, tick: Tick) {
-        self.0.store(tick.to_bits(), Relaxed);
+    pub(crate) fn nanos_before(self, now: Tick) -> u64 {
+        let units = now.stamp().0.wrapping_sub(self.0).wrapping_sub(1) as i32;
+        (units.max(0) as u64) << Self::UNIT_BITS
     }
 }

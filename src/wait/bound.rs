@@ -6,19 +6,19 @@ use std::task::Poll;
 use pin_project::{pin_project, pinned_drop};
 
 use super::patience::has_passed;
-use super::waiter::{Request, Waiter};
-use crate::observe::Ending;
-use crate::queue::{Gate, Sleeper};
+use super::request::{Request, Sleeper};
+use super::waiter::{Outcome, Waiter};
+use crate::queue::Gate;
+use crate::sys::Parker;
 use crate::sys::clock::Tick;
-use crate::sys::cpu;
 
-/// Keeps [`Waiter`]'s contract W. If dropped before [`finish`](Self::finish), it leaves the queue
-/// and passes on its turn.
+/// Keeps [`Waiter`]'s contract W. If dropped before its wait has ended, it leaves the queue and
+/// passes on its turn.
 #[pin_project(PinnedDrop)]
 pub(crate) struct BoundWaiter<'a, G: Gate> {
     gate: &'a G,
     request: Request,
-    ending: Option<Ending>,
+    outcome: Option<Outcome>,
     #[pin]
     waiter: Waiter,
 }
@@ -26,53 +26,42 @@ pub(crate) struct BoundWaiter<'a, G: Gate> {
 impl<'a, G: Gate> BoundWaiter<'a, G> {
     #[inline]
     pub(crate) fn new(gate: &'a G, request: Request) -> Self {
-        Self { gate, request, ending: None, waiter: Waiter::new() }
+        Self { gate, request, outcome: None, waiter: Waiter::new() }
     }
 
-    pub(crate) fn has_ended(&self) -> bool {
-        self.ending.is_some()
-    }
-
-    /// Takes one step, with no spin past `deadline`. Gives how the wait ended, once it has.
+    /// Takes one step. Gives how the wait ended, once it has.
     #[inline]
-    pub(crate) fn advance(
-        self: Pin<&mut Self>,
-        sleeper: Sleeper<'_>,
-        deadline: Tick,
-    ) -> Option<Ending> {
+    pub(crate) fn step(self: Pin<&mut Self>, sleeper: Sleeper<'_>) -> Option<Outcome> {
         let this = self.project();
-        if this.ending.is_none() {
+        if this.outcome.is_none() {
             // SAFETY: W.
             let progress =
-                unsafe { this.waiter.advance(*this.gate, *this.request, sleeper, deadline) };
-            if let Poll::Ready(ending) = progress {
-                *this.ending = Some(ending);
+                unsafe { this.waiter.step(*this.gate, *this.request, sleeper, (true, None)) };
+            if let Poll::Ready(outcome) = progress {
+                *this.outcome = Some(outcome);
             }
         }
-        *this.ending
+        *this.outcome
     }
 
     /// Parks the thread between steps. `None` if `deadline` comes first.
     #[inline]
-    pub(crate) fn block(mut self: Pin<&mut Self>, deadline: Tick) -> Option<Ending> {
+    pub(crate) fn block(
+        mut self: Pin<&mut Self>,
+        parker: &Parker,
+        deadline: Tick,
+    ) -> Option<Outcome> {
         loop {
-            let ending = self.as_mut().advance(Sleeper::ThisThread, deadline);
-            if ending.is_some() || has_passed(deadline) {
-                return ending;
+            let outcome = self.as_mut().step(Sleeper::thread(parker.waker(), deadline));
+            if outcome.is_some() || has_passed(deadline) {
+                return outcome;
             }
-            cpu::park_until(deadline);
-        }
-    }
-
-    /// Answers the turn that ended the wait, or leaves the queue if it has not ended.
-    #[inline]
-    pub(crate) fn finish(self: Pin<&mut Self>) {
-        let this = self.project();
-        match *this.ending {
-            // SAFETY: W, and no step has been taken since the one that was ready.
-            Some(ending) => unsafe { this.waiter.finish(*this.gate, ending) },
-            // SAFETY: W.
-            None => unsafe { this.waiter.cancel(*this.gate) },
+            // A waker that the step ran may have blocked in its turn, and used up the wake.
+            if self.as_mut().project().waiter.is_asleep() {
+                parker.park(deadline.time_left());
+            } else {
+                crate::sys::spin_loop();
+            }
         }
     }
 }

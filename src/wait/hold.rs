@@ -5,7 +5,7 @@ use std::ptr;
 use std::sync::Arc;
 
 use crate::observe::{Entry, Share, Site};
-use crate::queue::{self, Demand, Gate, Refusal, Standing};
+use crate::queue::{self, Demand, Gate, Refusal};
 
 /// A way to reach a raw lock. It gives the same one every time, and keeps it alive.
 pub(crate) trait Handle {
@@ -40,8 +40,7 @@ pub(crate) trait Access<G: Gate>: Copy {
 
     #[inline]
     fn release(self, gate: &G) {
-        let demand = self.demand(gate);
-        queue::after_release(gate, demand.kind, gate.put_back(demand));
+        queue::after_release(gate, gate.put_back(self.demand(gate)), || true);
     }
 }
 
@@ -49,6 +48,14 @@ pub(crate) trait Access<G: Gate>: Copy {
 pub(crate) struct Denied<P> {
     pub(crate) handle: P,
     pub(crate) refusal: Refusal,
+}
+
+impl<P> Denied<P> {
+    /// For an endless wait on a lock that cannot be closed.
+    #[inline]
+    pub(crate) fn never<H>(result: Result<H, Self>) -> H {
+        result.unwrap_or_else(|_| unreachable!("only a semaphore can be closed"))
+    }
 }
 
 pub(crate) struct Hold<P: Handle, A: Access<P::Gate>> {
@@ -71,7 +78,7 @@ impl<P: Handle, A: Access<P::Gate>> Hold<P, A> {
     #[inline]
     pub(crate) fn try_new(handle: P, access: A, site: Site) -> Result<Self, Denied<P>> {
         let (gate, demand) = (handle.gate(), access.demand(handle.gate()));
-        let result = if gate.take_at_once(demand) { Ok(()) } else { try_take(gate, demand) };
+        let result = if gate.take_at_once(demand) { Ok(()) } else { queue::try_take(gate, demand) };
         match result {
             // SAFETY: just taken.
             Ok(()) => Ok(unsafe { Self::taken(handle, access, site) }),
@@ -164,17 +171,5 @@ impl<P: Handle, A: Access<P::Gate>> Drop for Hold<P, A> {
     fn drop(&mut self) {
         self.gate().core().observe(|journal| journal.end_hold(self.entry));
         self.access.release(self.gate());
-    }
-}
-
-/// An attempt that will not queue.
-pub(super) fn try_take<G: Gate>(gate: &G, demand: Demand) -> Result<(), Refusal> {
-    match (gate.try_take(demand, Standing::Newcomer), gate.core().header()) {
-        (Err(Refusal::Barred), Some(header)) => {
-            // The turn that it is kept for may have lapsed, with nobody there to notice.
-            header.review_reservation(gate);
-            gate.try_take(demand, Standing::Newcomer)
-        }
-        (result, _) => result,
     }
 }

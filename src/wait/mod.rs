@@ -1,27 +1,29 @@
 //! A waiter's life, written once for every lock, async and blocking.
 //!
 //! ```text
-//!  arrive --> watch the word --> join --> spin --> park --> turn --> take
-//!     |             |                       |                 |        ^
-//!     |             |                       |    lost: to the front    |
-//!     +-------------+-----------------------+--------------------------+
+//!  arrive --> pass, if the lock is passing --> join --> spin --> park --> turn --> take
+//!     |             |                                    |         ^        |        ^
+//!     |             |                                    |         +- late -+        |
+//!     +-------------+------------------------------------+---------------------------+
 //! ```
 //!
 //! [`Acquire`] is the future and [`Hold`] its result. Dropping the first leaves the queue, and
 //! dropping the second releases.
 
 mod acquire;
+mod arrive;
 mod bound;
+mod budget;
 mod hold;
 mod named;
 mod patience;
+mod request;
 mod spin;
-mod step;
 mod waiter;
 
-pub(crate) use acquire::{Acquire, polled_after_completion};
+pub(crate) use acquire::{Acquire, block, block_with, polled_after_completion};
 pub(crate) use bound::BoundWaiter;
 pub(crate) use hold::{Access, Denied, Handle, Hold};
 pub(crate) use named::named_future;
 pub(crate) use patience::Patience;
-pub(crate) use waiter::Request;
+pub(crate) use request::{Request, Sleeper};

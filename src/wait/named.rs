@@ -15,6 +15,13 @@ macro_rules! named_future {
         #[pin_project::pin_project]
         pub struct $name$(<$($lifetime,)? $($data: ?Sized)?>)?(#[pin] pub(crate) $acquire);
 
+        impl$(<$($lifetime,)? $($data: ?Sized)?>)? $name$(<$($lifetime,)? $($data)?>)? {
+            #[inline(always)]
+            pub(crate) fn inner(self: std::pin::Pin<&mut Self>) -> std::pin::Pin<&mut $acquire> {
+                self.project().0
+            }
+        }
+
         impl$(<$($lifetime,)? $($data: ?Sized)?>)? Future for $name$(<$($lifetime,)? $($data)?>)? {
             type Output = $output;
 
@@ -23,7 +30,7 @@ macro_rules! named_future {
                 self: std::pin::Pin<&mut Self>,
                 cx: &mut std::task::Context<'_>,
             ) -> std::task::Poll<$output> {
-                self.project().0.poll(cx).map($finish)
+                self.inner().poll(cx).map($finish)
             }
         }
 

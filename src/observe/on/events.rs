@@ -15,8 +15,9 @@ use tracing::{Level, event, event_enabled};
 
 use super::actor::Names;
 use super::clock::Moment;
+use super::journal::Pages;
 use super::record::Record;
-use crate::observe::{Observed, Share};
+use crate::observe::Share;
 use crate::sys::panic::contain;
 
 const TARGET: &str = "heartlock";
@@ -102,7 +103,7 @@ enum Trouble {
 type Topic = (Trouble, &'static Location<'static>);
 
 struct Stall {
-    queue: Arc<dyn Observed>,
+    journal: Arc<Pages>,
     audience: Dispatch,
     record: Record,
     length: Duration,
@@ -129,7 +130,7 @@ impl Findings {
         }
     }
 
-    pub(super) fn examine(&mut self, queue: &Arc<dyn Observed>, all: &[Record], to: &Dispatch) {
+    pub(super) fn examine(&mut self, journal: &Arc<Pages>, all: &[Record], to: &Dispatch) {
         let blocked = || all.iter().filter(|record| record.is_blocked());
         let waiters = blocked().count();
         let upgrades = blocked().filter(|record| record.share == Share::Upgrade).count();
@@ -144,10 +145,10 @@ impl Findings {
                 None => continue,
             };
             let length = self.now.since(since);
-            if length >= threshold && !record.was_reported(queue.journal()) {
-                let (queue, audience) = (Arc::clone(queue), to.clone());
+            if length >= threshold && !record.was_reported(journal) {
+                let (journal, audience) = (Arc::clone(journal), to.clone());
                 let stalls = self.stalls.entry((trouble, record.origin.location)).or_default();
-                stalls.push(Stall { queue, audience, record, length, waiters });
+                stalls.push(Stall { journal, audience, record, length, waiters });
             }
         }
     }
@@ -160,7 +161,7 @@ impl Findings {
                 continue;
             };
             if may_speak(topic, self.now) {
-                stalls.iter().for_each(|stall| stall.record.set_reported(stall.queue.journal()));
+                stalls.iter().for_each(|stall| stall.record.set_reported(&stall.journal));
                 let send = || longest.send(topic, stalls.len(), &names);
                 // One subscriber's panic must not cost the others their events.
                 contain(|| dispatcher::with_default(&longest.audience, send));
@@ -180,7 +181,7 @@ fn may_speak(topic: Topic, now: Moment) -> bool {
 
 impl Stall {
     fn send(&self, (trouble, location): Topic, count: usize, names: &Names) {
-        let (lock, actor) = (self.queue.journal().id(), names.actor(self.record.origin.who));
+        let (lock, actor) = (self.journal.id(), names.actor(self.record.origin.who));
         match trouble {
             Trouble::SilentWaiter => event!(
                 name: "silent_waiter", target: TARGET, LEVEL,
@@ -199,19 +200,18 @@ impl Stall {
 #[cfg(all(test, not(heartlock_loom)))]
 mod tests {
     use super::*;
-    use crate::observe::Site;
-    use crate::observe::hooks::record::tests::Queue;
+    use crate::observe::{Journal, Site};
 
     #[test]
     fn a_stall_is_named_once_however_long_it_lasts() {
-        let queue: Arc<dyn Observed> = Queue::new();
-        let waiter = queue.journal().begin_wait(Site::caller().wishing(Share::Mutex));
-        queue.journal().give_turn(waiter, 0);
-        let records: Vec<_> = Record::all_of(&*queue).collect();
+        let journal = Journal::new().this.upgrade().unwrap();
+        let waiter = journal.begin_wait(Site::caller().wishing(Share::Mutex));
+        journal.give_turn(waiter);
+        let records: Vec<_> = Record::all_of(&journal).collect();
         let topics_after = |span: Duration| {
             let mut findings = Findings::new();
             findings.now.0 += span.as_nanos() as u64;
-            findings.examine(&queue, &records, &Dispatch::none());
+            findings.examine(&journal, &records, &Dispatch::none());
             let topics = findings.stalls.len();
             findings.send();
             topics

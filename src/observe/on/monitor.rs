@@ -9,10 +9,10 @@ use std::thread;
 use tracing::dispatcher::WeakDispatch;
 
 use super::events::{self, Findings};
-use super::journal::Journal;
+use super::journal::Pages;
 use super::mailbox::Mailbox;
 use super::record::Record;
-use crate::observe::Observed;
+use crate::sys::os;
 use crate::sys::panic::contain;
 
 static ARRIVALS: Mailbox<Subject> = Mailbox::new();
@@ -22,13 +22,13 @@ static IS_RUNNING: AtomicBool = AtomicBool::new(false);
 
 /// A lock that is being monitored, and the subscriber of the waiter that began that.
 struct Subject {
-    queue: Weak<dyn Observed>,
+    journal: Weak<Pages>,
     audience: WeakDispatch,
 }
 
 /// To be called once the waiter is in the journal. May run the subscriber's code.
 #[inline]
-pub(super) fn note_waiter(journal: &Journal) {
+pub(super) fn note_waiter(journal: &Pages) {
     if !events::may_be_wanted() {
         return;
     }
@@ -40,25 +40,19 @@ pub(super) fn note_waiter(journal: &Journal) {
 }
 
 #[cold]
-fn enrol(journal: &Journal) {
+fn enrol(journal: &Pages) {
     let Some(audience) = events::audience() else {
         return;
     };
     if journal.is_monitored.swap(true, Relaxed) {
         return;
     }
-    ARRIVALS.post(Subject { queue: Weak::clone(&journal.queue), audience });
-    if !IS_RUNNING.swap(true, AcqRel) && !start() {
+    ARRIVALS.post(Subject { journal: Weak::clone(&journal.this), audience });
+    if !IS_RUNNING.swap(true, AcqRel) && !os::spawn("heartlock-diag", run) {
         // These locks stay marked, so that their waiters do not each try again.
         ARRIVALS.collect_into(&mut Vec::new());
         IS_RUNNING.swap(false, AcqRel);
     }
-}
-
-fn start() -> bool {
-    // Spawning can panic in a thread-local's destructor.
-    contain(|| thread::Builder::new().name("heartlock-diag".into()).spawn(run).is_ok())
-        .unwrap_or(false)
 }
 
 fn run() {
@@ -84,22 +78,22 @@ fn run() {
 impl Subject {
     /// False once there is no more need to.
     fn visit(&self, findings: &mut Findings) -> bool {
-        let Some(queue) = self.queue.upgrade() else {
+        let Some(journal) = self.journal.upgrade() else {
             return false;
         };
-        let is_monitored = &queue.journal().is_monitored;
+        let is_monitored = &journal.is_monitored;
         let Some(audience) = self.audience.upgrade() else {
             is_monitored.store(false, Relaxed);
             return false;
         };
-        let records: Vec<_> = Record::all_of(&*queue).collect();
+        let records: Vec<_> = Record::all_of(&journal).collect();
         if !records.iter().all(Record::is_holder) {
-            findings.examine(&queue, &records, &audience);
+            findings.examine(&journal, &records, &audience);
             return true;
         }
         is_monitored.store(false, Relaxed);
         fence(SeqCst);
-        let has_new_waiter = Record::all_of(&*queue).any(|record| !record.is_holder());
+        let has_new_waiter = Record::all_of(&journal).any(|record| !record.is_holder());
         has_new_waiter && !is_monitored.swap(true, Relaxed)
     }
 }

@@ -6,7 +6,7 @@
 use std::panic::Location;
 use std::ptr;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicU64, fence};
+use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU8, AtomicU32, AtomicU64, fence};
 
 use super::actor::Who;
 use super::clock::Moment;
@@ -24,8 +24,8 @@ pub(crate) struct Origin {
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Call {
     None,
-    Turn(u32),
-    SkippedSpinner,
+    Turn,
+    Skipped,
 }
 
 #[derive(Clone, Copy)]
@@ -53,7 +53,7 @@ pub(super) struct Slot {
     share: AtomicU64,
     /// Counted here because the occupant needs no read-modify-write to do it.
     acquisitions: AtomicU64,
-    call: AtomicU64,
+    call: AtomicU8,
     called_at: AtomicU64,
     is_waiter: AtomicBool,
     is_spinning: AtomicBool,
@@ -122,19 +122,20 @@ impl Slot {
 
     #[inline]
     pub(super) fn clear_call(&self) {
-        self.call.store(Call::None.to_bits(), Relaxed);
+        self.call.store(Call::None as u8, Relaxed);
     }
 }
 
 /// For other threads.
 impl Slot {
-    /// For the dispatcher that has unlinked the occupant's node. The node's state orders this
-    /// before the owner's [`clear_call`](Self::clear_call).
+    /// For the dispatcher, as the owner is when it calls [`clear_call`](Self::clear_call).
     #[inline]
     pub(super) fn set_call(&self, call: Call) {
-        self.called_at.store(Moment::recent().0, Relaxed);
+        if self.call.load(Relaxed) == Call::None as u8 {
+            self.called_at.store(Moment::recent().0, Relaxed);
+        }
         // Release: this call is never paired with the time of an older one.
-        self.call.store(call.to_bits(), Release);
+        self.call.store(call as u8, Release);
     }
 
     /// `None` if the slot was vacant at some moment during the call.
@@ -183,24 +184,8 @@ fn is_occupied(serial: u32) -> bool {
 }
 
 impl Call {
-    const NONE: u64 = u64::MAX;
-    const SKIPPED_SPINNER: u64 = u64::MAX - 1;
-
-    #[inline]
-    fn to_bits(self) -> u64 {
-        match self {
-            Self::None => Self::NONE,
-            Self::SkippedSpinner => Self::SKIPPED_SPINNER,
-            Self::Turn(turn) => turn.into(),
-        }
-    }
-
-    fn from_bits(bits: u64) -> Self {
-        match bits {
-            Self::NONE => Self::None,
-            Self::SKIPPED_SPINNER => Self::SkippedSpinner,
-            turn => Self::Turn(turn as u32),
-        }
+    fn from_bits(bits: u8) -> Self {
+        [Self::None, Self::Turn, Self::Skipped][usize::from(bits)]
     }
 }
 

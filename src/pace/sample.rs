@@ -1,0 +1,81 @@
+//! Timing some of the holds that others wait for. A convoy has no spinners to tell how long they are.
+
+use std::cell::Cell;
+use std::ptr;
+
+use super::score::Pace;
+use crate::runtime;
+use crate::sys::clock::Tick;
+use crate::sys::per_thread;
+
+/// How many holds a thread leaves untimed after a long one, and after one that changed nothing.
+const REST_AFTER_LONG: u8 = 64;
+const REST_AFTER_SHORT: u8 = 32;
+
+#[derive(Clone, Copy)]
+struct Sample {
+    task: Option<u64>,
+    rounds: u32,
+    /// A hold that ends by then is short, unless it has awaited.
+    limit: Tick,
+}
+
+per_thread! {
+    /// The address of the lock's [`Pace`], or zero.
+    static SAMPLED: Cell<usize> = const { Cell::new(0) };
+    static SAMPLE: Cell<Sample> = const { Cell::new(Sample { task: None, rounds: 0, limit: Tick::ZERO }) };
+    static REST: Cell<u8> = const { Cell::new(0) };
+}
+
+/// For a waiter that has just got in, with others behind it. Only a wait that involved
+/// another thread can show that passing would pay.
+#[inline]
+pub(crate) fn begin_sample(pace: &Pace, is_parallel: bool, spin_nanos: impl FnOnce() -> u64) {
+    #[cold]
+    fn begin(pace: &Pace, spin_nanos: u64) {
+        if spin_nanos == 0 {
+            return;
+        }
+        if SAMPLED.replace(ptr::from_ref(pace).addr()) == ptr::from_ref(pace).addr() {
+            // The last one has not ended on this thread.
+            return conclude(pace, false);
+        }
+        runtime::watch_rounds();
+        let limit = Tick::now().after_nanos(spin_nanos / 4);
+        SAMPLE.set(Sample { task: runtime::task_id(), rounds: runtime::rounds(), limit });
+    }
+
+    if is_parallel || pace.are_holds_short() {
+        match REST.get().checked_sub(1) {
+            Some(rest) => REST.set(rest),
+            None => begin(pace, spin_nanos()),
+        }
+    }
+}
+
+/// For a release that has found waiters.
+#[inline]
+pub(crate) fn end_sample(pace: &Pace) {
+    #[cold]
+    fn end(pace: &Pace) {
+        let Sample { task, rounds, limit } = SAMPLE.get();
+        // A holder that has yielded, slept or waited for I/O has let a round end.
+        let has_awaited = task != runtime::task_id() || rounds != runtime::rounds();
+        conclude(pace, !has_awaited && Tick::now() < limit);
+    }
+
+    if SAMPLED.get() == ptr::from_ref(pace).addr() {
+        end(pace);
+    }
+}
+
+fn conclude(pace: &Pace, is_short: bool) {
+    SAMPLED.set(0);
+    if is_short {
+        REST.set(if pace.are_holds_short() { REST_AFTER_SHORT } else { 0 });
+        pace.note_short_hold();
+    } else {
+        REST.set(REST_AFTER_LONG);
+        pace.note_long_hold();
+    }
+}

@@ -1,0 +1,77 @@
+//! Being a good guest in the process: threads that take no signals, and forks that find no claim.
+
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::{Acquire, Release};
+use std::thread;
+
+use super::panic::contain;
+
+/// Starts a detached thread with every signal blocked, so that it takes none that the program
+/// means to `sigwait` for. False if it cannot be started.
+pub(crate) fn spawn(name: &str, body: fn()) -> bool {
+    // Some versions of std panic if this is called from a thread-local's destructor.
+    let spawn = || contain(|| thread::Builder::new().name(name.into()).spawn(body).is_ok());
+    with_signals_blocked(spawn).unwrap_or(false)
+}
+
+/// A new thread inherits the mask, so there is no moment at which it could take a signal.
+#[cfg(unix)]
+fn with_signals_blocked<R>(body: impl FnOnce() -> R) -> R {
+    let [mut all, mut before] = [std::mem::MaybeUninit::zeroed(); 2];
+    // SAFETY: each pointer is to a whole set.
+    unsafe {
+        libc::sigfillset(all.as_mut_ptr());
+        // Blocking these would keep a crash from its handler.
+        for fault in [libc::SIGSEGV, libc::SIGBUS, libc::SIGFPE, libc::SIGILL] {
+            libc::sigdelset(all.as_mut_ptr(), fault);
+        }
+        libc::pthread_sigmask(libc::SIG_BLOCK, all.as_ptr(), before.as_mut_ptr());
+    }
+    let result = body();
+    // SAFETY: `before` has been filled in.
+    unsafe { libc::pthread_sigmask(libc::SIG_SETMASK, before.as_ptr(), std::ptr::null_mut()) };
+    result
+}
+
+#[cfg(not(unix))]
+fn with_signals_blocked<R>(body: impl FnOnce() -> R) -> R {
+    body()
+}
+
+static IS_FORK_HELD_OFF: AtomicBool = AtomicBool::new(false);
+
+extern "C" fn hold_off_fork() {
+    while IS_FORK_HELD_OFF.swap(true, Acquire) {
+        thread::yield_now();
+    }
+}
+
+extern "C" fn allow_fork() {
+    IS_FORK_HELD_OFF.store(false, Release);
+}
+
+/// Runs `body`, which is short and runs no foreign code, with no fork in the middle of it.
+pub(crate) fn between_forks<R>(body: impl FnOnce() -> R) -> R {
+    struct HeldOff;
+
+    impl Drop for HeldOff {
+        fn drop(&mut self) {
+            allow_fork();
+        }
+    }
+
+    hold_off_fork();
+    let _held_off = HeldOff;
+    body()
+}
+
+/// Makes [`between_forks`] take effect, and has each child call `in_child`. To be called once.
+#[cfg_attr(not(unix), expect(unused_variables, reason = "there is no fork"))]
+pub(crate) fn on_fork(in_child: extern "C" fn()) {
+    // SAFETY: the handlers are functions that live as long as the process.
+    #[cfg(unix)]
+    unsafe {
+        libc::pthread_atfork(Some(hold_off_fork), Some(allow_fork), Some(allow_fork));
+        libc::pthread_atfork(None, None, Some(in_child));
+    }
+}

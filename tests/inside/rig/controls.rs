@@ -1,0 +1,149 @@
+//! What unit tests and models control: the clock, the watchdog, and a hook before each atomic step.
+//!
+//! All are per OS thread. Loom runs all of a model's threads on one, so they share the clock.
+
+use std::any::Any;
+use std::cell::{Cell, RefCell};
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+use super::thread_number;
+
+thread_local! {
+    static CLOCK: RefCell<Option<ManualClock>> = const { RefCell::new(None) };
+    static HOOK: RefCell<Option<Box<dyn FnMut()>>> = const { RefCell::new(None) };
+    static LOCALS: RefCell<BTreeMap<(usize, u32), Box<dyn Any>>> = RefCell::default();
+    static NUMBERS: Cell<u32> = const { Cell::new(0) };
+    static TABLE: usize = NEXT_TABLE.fetch_add(1, Relaxed) % TABLES;
+}
+
+/// A clock that moves only when told to. Clones share one time, and one stand-in for the watchdog.
+#[derive(Clone)]
+pub(crate) struct ManualClock {
+    now: Arc<AtomicU64>,
+    nanos_per_read: u64,
+    table: usize,
+    watchdog: Arc<OnceLock<Box<dyn Any + Send + Sync>>>,
+}
+
+fn nanos(span: Duration) -> u64 {
+    span.as_nanos().try_into().unwrap()
+}
+
+impl ManualClock {
+    pub(crate) fn frozen() -> Self {
+        Self::moving_per_read(Duration::ZERO)
+    }
+
+    /// Each reading moves the time on, so a timed spin ends after a known number of rounds.
+    pub(crate) fn moving_per_read(span: Duration) -> Self {
+        Self {
+            now: Arc::new(AtomicU64::new(1_000_000_000)),
+            nanos_per_read: nanos(span),
+            table: TABLE.with(|table| *table),
+            watchdog: Arc::default(),
+        }
+    }
+
+    /// Makes this the calling thread's clock.
+    pub(crate) fn install(&self) -> Self {
+        CLOCK.set(Some(self.clone()));
+        self.clone()
+    }
+
+    pub(crate) fn advance(&self, span: Duration) {
+        self.now.fetch_add(nanos(span), Relaxed);
+    }
+
+    pub(crate) fn watchdog<W: Any + Send + Sync>(&self, new: impl FnOnce() -> W) -> &W {
+        self.watchdog.get_or_init(|| Box::new(new())).downcast_ref().expect("one kind of queue")
+    }
+}
+
+pub(crate) fn manual_clock() -> Option<ManualClock> {
+    CLOCK.try_with(|clock| clock.borrow().clone()).ok()?
+}
+
+pub(crate) fn has_manual_clock() -> bool {
+    manual_clock().is_some()
+}
+
+pub(super) fn manual_now() -> Option<Duration> {
+    manual_clock()
+        .map(|clock| Duration::from_nanos(clock.now.fetch_add(clock.nanos_per_read, Relaxed)))
+}
+
+/// Runs `body`, calling `hook` before each atomic access that it makes on this thread.
+pub(crate) fn with_step_hook<R>(hook: impl FnMut() + 'static, body: impl FnOnce() -> R) -> R {
+    HOOK.set(Some(Box::new(hook)));
+    let result = body();
+    HOOK.set(None);
+    result
+}
+
+pub(crate) fn step() {
+    // Steps that the hook itself takes find it borrowed, and do not count.
+    let _ = HOOK.try_with(|hook| {
+        if let Ok(Some(hook)) = hook.try_borrow_mut().as_deref_mut() {
+            hook();
+        }
+    });
+}
+
+/// Lets a scene begin as it would on a new thread.
+pub(crate) fn forget_the_last_scene() {
+    drop(LOCALS.take());
+    NUMBERS.set(0);
+}
+
+/// For a thread or a task. The numbers are the same each time that a scene is played.
+pub(crate) fn next_number() -> u32 {
+    NUMBERS.set(NUMBERS.get() + 1);
+    NUMBERS.get()
+}
+
+/// A thread-local cell that follows loom's threads too.
+pub(crate) struct Local<T>(pub(crate) fn() -> Cell<T>);
+
+impl<T: 'static> Local<T> {
+    pub(crate) fn replace(&'static self, value: T) -> T {
+        let key = (std::ptr::from_ref(self).addr(), thread_number());
+        let old = LOCALS.try_with(|all| all.borrow_mut().insert(key, Box::new(value)));
+        old.ok().flatten().map_or_else(|| self.0().into_inner(), |old| *old.downcast().unwrap())
+    }
+
+    pub(crate) fn set(&'static self, value: T) {
+        self.replace(value);
+    }
+
+    pub(crate) fn get(&'static self) -> T
+    where
+        T: Copy,
+    {
+        let value = self.replace(self.0().get());
+        self.set(value);
+        value
+    }
+}
+
+macro_rules! per_thread {
+    ($($(#[$attr:meta])* static $name:ident: Cell<$type:ty> = $first:expr;)+) => {$(
+        $(#[$attr])*
+        static $name: $crate::sys::rig::Local<$type> = $crate::sys::rig::Local(|| $first);
+    )+};
+}
+pub(crate) use per_thread;
+
+pub(crate) const TALLIES: u16 = 1 << 12;
+/// One for each test's thread, so that tests do not match each other's tasks.
+const TABLES: usize = 1 << 10;
+static NEXT_TABLE: AtomicUsize = AtomicUsize::new(0);
+
+pub(crate) fn tally(index: u16) -> &'static AtomicU32 {
+    type Table = [AtomicU32; TALLIES as usize];
+    static ALL: [Table; TABLES + 1] =
+        [const { [const { AtomicU32::new(0) }; TALLIES as usize] }; TABLES + 1];
+    &ALL[manual_clock().map_or(TABLES, |clock| clock.table)][usize::from(index % TALLIES)]
+}

@@ -1,0 +1,57 @@
+//! Loom's atomics, cells and threads.
+
+use std::sync::Arc;
+use std::task::{Wake, Waker};
+use std::time::Duration;
+
+pub(crate) use loom::cell::{Cell, UnsafeCell};
+pub(crate) use loom::hint::spin_loop;
+pub(crate) use loom::sync::atomic;
+pub(crate) use loom::thread;
+
+macro_rules! const_fn {
+    ($(#[$attr:meta])* $vis:vis const fn $($rest:tt)*) => {
+        $(#[$attr])* $vis fn $($rest)*
+    };
+}
+pub(crate) use const_fn;
+
+/// Loom would explore every round, and each is the same as the first.
+pub(crate) const SPIN_ROUNDS: u32 = 0;
+
+pub(crate) fn yield_again(times_so_far: u32) {
+    // Two waiters can yield to each other for ever in loom's unfair schedules.
+    if times_so_far >= 3 {
+        loom::skip_branch();
+    }
+    thread::yield_now();
+}
+
+pub(crate) fn thread_number() -> u32 {
+    loom::thread_local!(static NUMBER: u32 = super::rig::next_number());
+    NUMBER.with(|number| *number)
+}
+
+pub(crate) struct Parker(Waker);
+
+impl Parker {
+    pub(crate) fn with<R>(body: impl FnOnce(&Self) -> R) -> R {
+        struct Unparker(thread::Thread);
+
+        impl Wake for Unparker {
+            fn wake(self: Arc<Self>) {
+                self.0.unpark();
+            }
+        }
+
+        body(&Self(Arc::new(Unparker(thread::current())).into()))
+    }
+
+    pub(crate) fn waker(&self) -> &Waker {
+        &self.0
+    }
+
+    pub(crate) fn park(&self, limit: Option<Duration>) {
+        limit.map_or_else(thread::park, |_| thread::yield_now());
+    }
+}

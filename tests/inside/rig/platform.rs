@@ -1,0 +1,36 @@
+//! Stands in for `sys::platform`.
+//!
+//! | Build | Atomics | Clock |
+//! |---|---|---|
+//! | unit tests | std's, with a hook before each step | the real one, or one that the test moves |
+//! | with `--cfg heartlock_loom` | loom's | one that the model moves |
+
+#![allow(dead_code, unused_imports, reason = "unit tests and models each use a part")]
+
+#[path = "controls.rs"]
+pub(crate) mod rig;
+#[path = "../../../src/sys/platform.rs"]
+#[allow(unused_macros)]
+mod shipped;
+
+#[cfg_attr(heartlock_loom, path = "modelled.rs")]
+#[cfg_attr(not(heartlock_loom), path = "stepped.rs")]
+mod primitives;
+
+use std::time::Duration;
+
+pub(crate) use primitives::*;
+pub(crate) use rig::{TALLIES, per_thread, tally};
+
+pub(super) fn uptime() -> Duration {
+    rig::manual_now().unwrap_or_else(shipped::uptime)
+}
+
+pub(crate) fn has_several_cpus() -> bool {
+    rig::has_manual_clock() || shipped::has_several_cpus()
+}
+
+/// Addresses differ from run to run, and so would false matches.
+pub(crate) fn salt<T>(_: &T) -> usize {
+    0
+}

@@ -1,0 +1,61 @@
+//! std's primitives, with a call to the test's hook before each atomic access, so that a test can
+//! stop a thread between any two steps of a protocol.
+
+use super::shipped;
+pub(crate) use super::shipped::{
+    Cell, Parker, UnsafeCell, const_fn, spin_loop, thread, thread_number,
+};
+
+pub(crate) const SPIN_ROUNDS: u32 = shipped::SPIN_ROUNDS;
+
+pub(crate) fn yield_again(times_so_far: u32) {
+    shipped::yield_again(times_so_far);
+}
+
+pub(crate) mod atomic {
+    use std::sync::atomic;
+    pub(crate) use std::sync::atomic::{Ordering, fence};
+
+    use crate::sys::rig::step;
+
+    macro_rules! forward {
+        ($(fn $name:ident($($arg:ident: $type:ty),*) -> $output:ty;)*) => {$(
+            pub(crate) fn $name(&self, $($arg: $type),*) -> $output {
+                step();
+                self.0.$name($($arg),*)
+            }
+        )*};
+    }
+
+    macro_rules! stepped {
+        ($name:ident $(<$param:ident>)?, $value:ty $(, $update:ident)*) => {
+            #[derive(Debug)]
+            pub(crate) struct $name$(<$param>)?(atomic::$name$(<$param>)?);
+
+            impl$(<$param>)? $name$(<$param>)? {
+                pub(crate) const fn new(value: $value) -> Self {
+                    Self(atomic::$name::new(value))
+                }
+
+                forward! {
+                    fn load(order: Ordering) -> $value;
+                    fn store(value: $value, order: Ordering) -> ();
+                    fn swap(value: $value, order: Ordering) -> $value;
+                    fn compare_exchange(old: $value, new: $value, won: Ordering, lost: Ordering)
+                        -> Result<$value, $value>;
+                    fn compare_exchange_weak(old: $value, new: $value, won: Ordering, lost: Ordering)
+                        -> Result<$value, $value>;
+                    $(fn $update(value: $value, order: Ordering) -> $value;)*
+                }
+            }
+        };
+    }
+
+    stepped!(AtomicPtr<T>, *mut T);
+    stepped!(AtomicBool, bool, fetch_or, fetch_and);
+    stepped!(AtomicU8, u8, fetch_add, fetch_sub, fetch_or, fetch_and);
+    stepped!(AtomicU16, u16, fetch_min);
+    stepped!(AtomicU32, u32, fetch_add, fetch_sub, fetch_or, fetch_and);
+    stepped!(AtomicU64, u64, fetch_add, fetch_sub, fetch_or, fetch_and, fetch_max);
+    stepped!(AtomicUsize, usize, fetch_add, fetch_sub, fetch_or, fetch_and);
+}
