@@ -11,7 +11,7 @@ use std::{env, fs, thread};
 
 use heartlock::Policy;
 
-use support::patience::{A_WHILE, HANG_LIMIT};
+use support::patience::{A_WHILE, hang_limit};
 use support::subject::{BRISK_FIFO, EXACT, Roles, roles};
 
 const IS_CHILD: &str = "HEARTLOCK_TEST_CHILD";
@@ -23,7 +23,7 @@ fn in_child(test: &str, variables: &[(&str, &str)], body: impl FnOnce()) {
         body();
         return println!("{REACHED_THE_END}");
     }
-    let mut child = Command::new(env::current_exe().unwrap());
+    let mut child = this_program();
     child.args([test, "--exact", "--nocapture", "--test-threads=1"]);
     let output = child.env(IS_CHILD, "1").envs(variables.iter().copied()).output().unwrap();
     let [out, err] = [&output.stdout, &output.stderr].map(|bytes| String::from_utf8_lossy(bytes));
@@ -34,9 +34,24 @@ fn in_child(test: &str, variables: &[(&str, &str)], body: impl FnOnce()) {
     );
 }
 
+/// Under the runner, such as an emulator, that `CARGO_TARGET_<triple>_RUNNER` names for it.
+fn this_program() -> Command {
+    let arch = if cfg!(target_arch = "x86") { "i686" } else { env::consts::ARCH };
+    let prefix = format!("CARGO_TARGET_{}", arch.to_uppercase());
+    let runner = env::vars_os().find_map(|(name, value)| {
+        let is_ours = name.to_str()?.strip_prefix(&prefix)?.ends_with("_RUNNER");
+        value.into_string().ok().filter(|_| is_ours)
+    });
+    let runner = runner.iter().flat_map(|runner| runner.split_whitespace()).map(Into::into);
+    let mut words = runner.chain([env::current_exe().unwrap()]);
+    let mut command = Command::new(words.next().unwrap());
+    command.args(words);
+    command
+}
+
 fn die_if_hung() {
     // SAFETY: it takes a number, and no pointer.
-    unsafe { libc::alarm(HANG_LIMIT.as_secs() as _) };
+    unsafe { libc::alarm(hang_limit().as_secs() as _) };
 }
 
 fn primitives() -> [Roles; 5] {
@@ -208,7 +223,8 @@ fn with_no_watchdog_a_lapsed_turn_is_noticed_on_the_next_use() {
         for (roles, policy) in all.into_iter().flat_map(|r| [(r, BRISK_FIFO), (r, Policy::DEFAULT)])
         {
             let subject = roles.under(policy);
-            let holder = subject.hold();
+            // All of the lock, so that no grace can run, or run out, before the release.
+            let holder = subject.block(roles.waiter);
             let (silent, live) = (subject.park(), subject.park_rival());
             drop(holder);
             thread::sleep(A_WHILE);

@@ -124,13 +124,13 @@ fn a_waiter_parks_gets_a_turn_and_becomes_the_holder() {
 #[test]
 fn a_waiter_that_loses_its_turn_is_parked_again() {
     let _alone = alone();
-    let mutex = Mutex::with_policy((), Policy::DEFAULT.without_grace());
-    let guard = mutex.blocking_lock();
-    let mut waiter = queued(mutex.lock());
-    drop(guard);
-    let _passer = mutex.try_lock().unwrap();
+    let semaphore = Semaphore::with_policy(0, Policy::DEFAULT.without_grace());
+    let mut waiter = queued(semaphore.acquire());
+    semaphore.add_permits(1);
+    assert_ne!(states(&semaphore.inspect()), [WaiterState::Parked]);
+    semaphore.shrink_permits(1);
     assert!(poll(waiter.as_mut()).is_pending());
-    assert_eq!(states(&mutex.inspect()), [WaiterState::Parked]);
+    assert_eq!(states(&semaphore.inspect()), [WaiterState::Parked]);
 }
 
 #[test]

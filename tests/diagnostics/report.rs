@@ -73,11 +73,11 @@ fn waiting_for_ones_own_lock_names_both_lines() {
 #[test]
 fn a_waiter_that_only_needs_polling_is_not_suspected() {
     let _alone = alone();
-    let mutex = Mutex::with_policy((), STEADY);
+    let mutex = Mutex::new(());
     let guard = mutex.blocking_lock();
     let _abandoned = queued(mutex.lock());
     drop(guard);
-    let _guard = mutex.try_lock().unwrap();
+    let _guard = mutex.blocking_lock();
     assert_eq!((listed().len(), cycle_lengths()), (1, vec![]));
 }
 

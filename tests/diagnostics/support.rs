@@ -3,8 +3,11 @@
 use std::pin::Pin;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::task::{Context, Poll, Waker};
-use std::thread;
-use std::time::{Duration, Instant};
+
+#[path = "../support/patience.rs"]
+#[allow(dead_code, reason = "each binary uses its own part")]
+mod patience;
+pub(crate) use patience::wait_until;
 
 /// Reports, thresholds and the monitor are process-wide, so a test that makes waiters holds this.
 pub(crate) fn alone() -> MutexGuard<'static, ()> {
@@ -22,13 +25,4 @@ pub(crate) fn queued<F: Future>(future: F) -> Pin<Box<F>> {
     let mut future = Box::pin(future);
     assert!(poll(future.as_mut()).is_pending(), "it did not have to wait");
     future
-}
-
-#[track_caller]
-pub(crate) fn wait_until(mut condition: impl FnMut() -> bool) {
-    let start = Instant::now();
-    while !condition() {
-        assert!(start.elapsed() < Duration::from_secs(20), "it never happened");
-        thread::sleep(Duration::from_millis(1));
-    }
 }

@@ -38,10 +38,12 @@ fn polled_with_no_budget<'a, T>(future: impl Future<Output = T> + Send + 'a) -> 
 }
 
 #[test]
-fn a_writer_that_yields_for_budget_holds_no_reader_back() {
+fn a_writer_that_yields_for_budget_stays_ahead_of_later_readers() {
     let lock = RwLock::with_policy((), Policy::DEFAULT.without_grace());
-    let _yielded = polled_with_no_budget(lock.write());
-    assert!(lock.try_read().is_ok());
+    let yielded = polled_with_no_budget(lock.write());
+    let later = Waiter::parked(lock.read());
+    drop(yielded.served());
+    drop(later.served());
 }
 
 #[test]

@@ -10,9 +10,9 @@ use std::{iter, thread};
 use heartlock::Policy;
 
 use crate::cases;
-use crate::executors::drain;
+use crate::executors::{drain, paused};
 use crate::support::patience::A_WHILE;
-use crate::support::subject::{BY_COUNT, EXACT, Roles};
+use crate::support::subject::{EXACT, MAY_PASS, Roles};
 use crate::support::waiter::Waiter;
 
 cases!(locks:
@@ -77,7 +77,7 @@ fn a_slow_executor_gets_in_against_a_busy_thread(roles: Roles) {
 }
 
 fn a_lock_sleep_unlock_loop_lets_its_sibling_in(roles: Roles) {
-    for policy in [Policy::DEFAULT, BY_COUNT] {
+    for policy in [Policy::DEFAULT, MAY_PASS] {
         let subject = roles.under(policy);
         let has_been_in = Cell::new(false);
         let looping = async {
@@ -91,15 +91,13 @@ fn a_lock_sleep_unlock_loop_lets_its_sibling_in(roles: Roles) {
             drop(subject.take(roles.waiter).await);
             has_been_in.set(true);
         };
-        let mut paused = tokio::runtime::Builder::new_current_thread();
-        let paused = paused.enable_time().start_paused(true).build().unwrap();
-        paused.block_on(futures::future::join(looping, sibling));
+        paused().block_on(futures::future::join(looping, sibling));
     }
 }
 
 fn draining_takes_polls_linear_in_the_waiters(roles: Roles) {
     // One poll to join, and one to get in.
-    let polls = polls_to_drain(roles, BY_COUNT, 5_000);
+    let polls = polls_to_drain(roles, MAY_PASS, 5_000);
     assert!(polls <= 2 * 5_000, "{polls} polls");
     // With a grace, each time that this thread is preempted may cost everyone a poll. Waking all
     // at each release would cost them 50,000 each.

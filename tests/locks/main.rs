@@ -4,13 +4,13 @@
 
 #[path = "../support/mod.rs"]
 mod support;
+use support::executors;
 
 mod auto_traits;
 mod blocking;
 #[cfg(feature = "tokio")]
 mod budget;
 mod condvar;
-mod executors;
 mod fairness;
 mod held_back;
 mod leaving;

@@ -11,8 +11,8 @@ use heartlock::Policy;
 
 use crate::support::locks::Access::{self, Lock, Permits, Read, Upgradable, Upgrade, Write};
 use crate::support::locks::{Guard, Locks, MOST_READERS};
-use crate::support::patience::HANG_LIMIT;
-use crate::support::subject::{BY_COUNT, EXACT};
+use crate::support::patience::hang_limit;
+use crate::support::subject::{EXACT, MAY_PASS};
 use crate::support::waiter::Waiter;
 
 const PERMITS: u32 = 4;
@@ -24,6 +24,10 @@ const PRIMITIVES: [&[Access]; 4] = [
     &[Permits(1), Permits(1), Permits(2), Permits(PERMITS)],
     &[Access::Monitor],
 ];
+
+fn permits_of(access: Access) -> u32 {
+    if let Permits(count) = access { count } else { 0 }
+}
 
 struct Pending<'a> {
     access: Access,
@@ -65,7 +69,7 @@ impl<'a> Model<'a> {
     }
 
     fn permits_out(&self) -> u32 {
-        self.holders.iter().map(|holder| if let Permits(n) = holder.0 { n } else { 0 }).sum()
+        self.holders.iter().map(|holder| permits_of(holder.0)).sum()
     }
 
     fn fits(&self, access: Access) -> bool {
@@ -80,12 +84,21 @@ impl<'a> Model<'a> {
         }
     }
 
-    /// Under FIFO, whoever gets in has passed nobody that is still asleep.
+    /// Whoever gets in has passed nobody that is still asleep.
     fn assert_passes_nobody(&self, access: Access, place: usize) {
-        if self.policy == EXACT && !matches!(access, Upgrade | Access::Monitor) {
+        if !self.has_grace() && !matches!(access, Upgrade | Access::Monitor) {
             let has_had_turn = |ahead: &Pending<'_>| ahead.was_woken || ahead.waiter.is_woken();
-            assert!(self.queue[..place].iter().all(has_had_turn), "{access:?} jumped the queue");
+            let mut asleep = self.queue[..place].iter().filter(|ahead| !has_had_turn(ahead));
+            let may_pass = |ahead| access == Read && self.stands_aside(ahead);
+            assert!(asleep.all(may_pass), "{access:?} jumped the queue");
         }
+    }
+
+    /// An upgradable read that waits only for another holds no plain read back.
+    fn stands_aside(&self, pending: &Pending<'_>) -> bool {
+        let has_turn = |other: &Pending<'_>| other.access == Upgradable && other.waiter.is_woken();
+        pending.access == Upgradable
+            && (self.held().contains(&Upgradable) || self.queue.iter().any(has_turn))
     }
 
     fn start(&mut self, access: Access, waiter: Waiter<'a, Guard<'a>>) {
@@ -146,7 +159,7 @@ impl<'a> Model<'a> {
                 Some(place) => self.poll(place),
                 None => thread::sleep(Duration::from_micros(50)),
             }
-            assert!(start.elapsed() < HANG_LIMIT, "a live waiter was left asleep");
+            assert!(start.elapsed() < hang_limit(), "a live waiter was left asleep");
         }
     }
 
@@ -177,9 +190,6 @@ impl<'a> Model<'a> {
     }
 
     fn check(&self) {
-        let free = self.permits.saturating_sub(self.permits_out());
-        assert_eq!(self.locks.semaphore.available_permits(), free as usize);
-
         // If nobody has a wake to answer, whoever is first must be unable to get in.
         if !self.has_grace() && !self.queue.iter().any(|pending| pending.waiter.is_woken()) {
             let blocks_the_rest = |(place, pending): (usize, &Pending<'_>)| {
@@ -190,6 +200,15 @@ impl<'a> Model<'a> {
             let is_blocked = self.queue.iter().enumerate().any(blocks_the_rest);
             assert!(self.queue.is_empty() || is_blocked, "a waiter that fits was left asleep");
         }
+    }
+
+    /// What waiters ask for is not available, unless they have been skipped.
+    fn check_the_count(&self) {
+        let free = self.permits.saturating_sub(self.permits_out());
+        let spare = free.saturating_sub(self.queue.iter().map(|it| permits_of(it.access)).sum());
+        let most = if self.has_grace() { free } else { spare };
+        let available = self.locks.semaphore.available_permits() as u32;
+        assert!((spare..=most).contains(&available), "{available} of {free} free, {spare} spare");
     }
 
     /// Releases everything, and every live waiter must get in.
@@ -240,6 +259,10 @@ fn check_against_the_model(policy: Policy, seeds: u64) {
             for _ in 0..STEPS {
                 model.step(&mut rng, accesses);
                 model.check();
+                // Counting wakes whoever fits, so doing it at each step would hide a lost wake.
+                if seed % 4 < 2 {
+                    model.check_the_count();
+                }
             }
             model.wind_down();
             assert!(accesses.iter().all(|&access| locks.try_take(access).is_some()));
@@ -254,7 +277,7 @@ fn fifo() {
 
 #[test]
 fn with_passing() {
-    check_against_the_model(BY_COUNT, 500);
+    check_against_the_model(MAY_PASS, 500);
 }
 
 #[test]
@@ -269,5 +292,5 @@ fn fifo_with_silent_waiters() {
 
 #[test]
 fn with_passing_and_silent_waiters() {
-    check_against_the_model(BY_COUNT.with_grace(Duration::ZERO), 100);
+    check_against_the_model(MAY_PASS.with_grace(Duration::ZERO), 100);
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use heartlock::{Mutex, Policy, TimeoutError};
 
-use crate::support::subject::{BY_COUNT, EXACT};
+use crate::support::subject::{BRISK_FIFO, EXACT, MAY_PASS};
 use crate::support::waiter::Waiter;
 
 #[test]
@@ -39,33 +39,29 @@ fn a_turn_is_not_the_lock() {
 }
 
 #[test]
-fn a_running_task_passes_a_woken_waiter_four_times_and_no_more() {
-    let mutex = Mutex::with_policy((), BY_COUNT);
+fn on_one_thread_nobody_passes_a_woken_waiter() {
+    let mutex = Mutex::with_policy((), MAY_PASS);
     let mut holder = mutex.try_lock().unwrap();
-    let mut waiter = Waiter::parked(mutex.lock());
-    for _ in 0..4 {
+    for _ in 0..1_000 {
+        let waiter = Waiter::parked(mutex.lock());
         drop(holder);
-        assert!(waiter.is_woken());
-        holder = mutex.try_lock().expect("passing should be allowed");
-        waiter.assert_waits();
+        assert!(mutex.try_lock().is_err());
+        holder = waiter.served();
     }
-    drop(holder);
-    assert!(mutex.try_lock().is_err());
-    drop(waiter.served());
 }
 
 #[test]
-fn a_waiter_that_lost_the_race_goes_back_to_the_front() {
-    let mutex = Mutex::with_policy((), BY_COUNT);
+fn a_skipped_waiter_goes_back_to_the_front() {
+    let mutex = Mutex::with_policy((), BRISK_FIFO);
     let holder = mutex.try_lock().unwrap();
-    let (mut first, second) = (Waiter::parked(mutex.lock()), Waiter::parked(mutex.lock()));
+    let (mut first, passer) = (Waiter::parked(mutex.lock()), Waiter::parked(mutex.lock()));
     drop(holder);
-    let passer = mutex.try_lock().unwrap();
+    let passer = passer.finish();
+    let later = Waiter::parked(mutex.lock());
     first.assert_waits();
     drop(passer);
-    assert!(!second.is_woken());
     drop(first.served());
-    drop(second.served());
+    drop(later.finish());
 }
 
 #[test]

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use heartlock::{OwnedRwLockReadGuard, RwLock, RwLockReadGuard};
 
 use crate::support::patience::{A_WHILE, guarded, with_late_release};
-use crate::support::subject::{BY_COUNT, EXACT};
+use crate::support::subject::{EXACT, MAY_PASS};
 use crate::support::waiter::Waiter;
 
 #[test]
@@ -18,7 +18,7 @@ fn it_can_be_a_static() {
 
 #[test]
 fn consecutive_readers_are_admitted_together_up_to_the_next_writer() {
-    for policy in [EXACT, BY_COUNT] {
+    for policy in [EXACT, MAY_PASS] {
         let lock = RwLock::with_policy((), policy);
         let holder = lock.try_write().unwrap();
         let readers: Vec<_> = (0..100).map(|_| Waiter::parked(lock.read())).collect();
@@ -37,7 +37,7 @@ fn consecutive_readers_are_admitted_together_up_to_the_next_writer() {
 
 #[test]
 fn each_place_that_comes_free_wakes_a_reader() {
-    let lock = RwLock::with_max_readers_and_policy((), 4, BY_COUNT);
+    let lock = RwLock::with_max_readers_and_policy((), 4, MAY_PASS);
     let [a, b, _c, _d] = [(); 4].map(|()| lock.try_read().unwrap());
     let readers = [(); 2].map(|()| Waiter::parked(lock.read()));
     drop((a, b));
@@ -47,7 +47,7 @@ fn each_place_that_comes_free_wakes_a_reader() {
 
 #[test]
 fn a_woken_writer_still_holds_back_new_readers() {
-    for policy in [EXACT, BY_COUNT] {
+    for policy in [EXACT, MAY_PASS] {
         let lock = RwLock::with_policy((), policy);
         let reader = lock.try_read().unwrap();
         let writer = Waiter::parked(lock.write());
@@ -59,7 +59,7 @@ fn a_woken_writer_still_holds_back_new_readers() {
 
 #[test]
 fn a_second_queued_writer_keeps_holding_readers_back() {
-    let lock = RwLock::with_policy((), BY_COUNT);
+    let lock = RwLock::with_policy((), MAY_PASS);
     let _reader = lock.try_read().unwrap();
     let [first, second] = [(); 2].map(|()| Waiter::parked(lock.write()));
     let mut late = Waiter::parked(lock.read());
@@ -71,13 +71,13 @@ fn a_second_queued_writer_keeps_holding_readers_back() {
 }
 
 #[test]
-fn a_writer_behind_another_waiter_is_passed_only_until_it_is_first() {
-    for (policy, may_pass) in [(EXACT, false), (BY_COUNT, true)] {
+fn a_writer_behind_another_waiter_holds_back_new_readers() {
+    for policy in [EXACT, MAY_PASS] {
         let lock = RwLock::with_policy((), policy);
         let holder = lock.try_upgradable_read().unwrap();
         let first = Waiter::parked(lock.upgradable_read());
         let writer = Waiter::parked(lock.write());
-        assert_eq!(lock.try_read().is_ok(), may_pass);
+        assert!(lock.try_read().is_err());
         drop(holder);
         let upgradable = first.served();
         assert!(lock.try_read().is_err());

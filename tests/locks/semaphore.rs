@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use heartlock::{AcquireTimeoutError, Policy, Semaphore};
 
 use crate::support::patience::{guarded, with_late_release};
-use crate::support::subject::{BRISK_FIFO, BY_COUNT, EXACT};
+use crate::support::subject::{BRISK_FIFO, EXACT, MAY_PASS};
 use crate::support::waiter::Waiter;
 
 #[test]
@@ -17,13 +17,14 @@ fn it_can_be_a_static() {
 }
 
 #[test]
-fn a_waiter_that_is_not_running_holds_no_permits() {
+fn permits_that_are_kept_for_a_waiter_can_be_shrunk_away_but_not_forgotten() {
     let semaphore = Semaphore::with_policy(2, EXACT);
     let mut waiter = Waiter::parked(semaphore.acquire_many(3));
-    assert_eq!(semaphore.available_permits(), 2);
+    assert_eq!(semaphore.available_permits(), 0);
     semaphore.add_permits(1);
     assert!(waiter.is_woken());
-    assert_eq!(semaphore.forget_permits(3), 3);
+    assert_eq!(semaphore.forget_permits(3), 0);
+    semaphore.shrink_permits(3);
     waiter.assert_waits();
     semaphore.add_permits(3);
     assert_eq!(waiter.served().unwrap().num_permits(), 3);
@@ -31,7 +32,7 @@ fn a_waiter_that_is_not_running_holds_no_permits() {
 
 #[test]
 fn every_usable_permit_leads_to_a_wake() {
-    for policy in [EXACT, BY_COUNT] {
+    for policy in [EXACT, MAY_PASS] {
         let semaphore = Semaphore::with_policy(0, policy);
         let waiters: Vec<_> = (0..200).map(|_| Waiter::parked(semaphore.acquire_many(2))).collect();
         let mut permits = 0;
@@ -58,7 +59,7 @@ fn small_requests_go_on_when_the_large_one_ahead_is_dropped() {
 /// Some permit is out at all times, unless the large request holds the next small one back.
 #[test]
 fn a_large_request_is_not_starved_by_small_ones() {
-    for policy in [EXACT, BY_COUNT, Policy::DEFAULT.without_grace()] {
+    for policy in [EXACT, MAY_PASS, Policy::DEFAULT.without_grace()] {
         let semaphore = Semaphore::with_policy(2, policy);
         let mut small = semaphore.try_acquire().unwrap();
         let mut large = Waiter::parked(semaphore.acquire_many(2));

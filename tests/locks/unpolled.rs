@@ -4,14 +4,14 @@ use std::pin::pin;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
-use std::{future, hint, iter, thread};
+use std::{hint, iter, thread};
 
 use futures::StreamExt;
 use futures::stream::FuturesUnordered;
 use heartlock::Policy;
 
 use crate::cases;
-use crate::executors::{Executor, drain, multi_thread};
+use crate::executors::{Executor, drain, lose_a_select, multi_thread};
 use crate::support::patience::A_WHILE;
 use crate::support::subject::{BRISK_FIFO, EXACT, Roles};
 
@@ -34,15 +34,6 @@ fn on_every_executor<F: Future<Output = ()> + Send + 'static>(task: impl Fn(Poli
     for executor in Executor::ALL {
         executor.run(task(Policy::DEFAULT));
         executor.run(task(BRISK_FIFO));
-    }
-}
-
-/// Polls `future` once, as a `select!` does whose other branch wins.
-async fn lose_a_select(future: impl Future) {
-    tokio::select! {
-        biased;
-        _ = future => panic!("got in beside the holder"),
-        () = future::ready(()) => {}
     }
 }
 
@@ -73,26 +64,31 @@ fn futures_unordered_is_left_unpolled_and_its_task_locks_again(roles: Roles) {
     });
 }
 
-fn get_past_silent_waiters(roles: Roles, policy: Policy, count: usize) {
+fn get_past_silent_waiters(roles: Roles, policy: Policy, count: usize) -> Duration {
     let subject = roles.under(policy);
     let holder = subject.hold();
     let silent: Vec<_> = iter::repeat_with(|| subject.park()).take(count).collect();
     let live = subject.park_rival();
+    let start = Instant::now();
     drop(holder);
     drop(live.finish());
+    let delay = start.elapsed();
 
     silent.iter().for_each(|skipped| skipped.await_wake());
     assert_eq!(drain(silent.into_iter().map(|skipped| skipped.future)), count);
     subject.assert_free();
+    delay
 }
 
 fn a_live_waiter_gets_past_a_thousand_silent_ones(roles: Roles) {
     get_past_silent_waiters(roles, Policy::DEFAULT, 1_000);
 }
 
-/// At a grace each, these would outlast the hang limit.
+/// The limit is a tenth of a grace each, and 200 times what it should take.
 fn silent_waiters_do_not_cost_a_grace_each(roles: Roles) {
-    get_past_silent_waiters(roles, Policy::FIFO.with_grace(Duration::from_millis(10)), 10_000);
+    let grace = Duration::from_millis(100);
+    let delay = get_past_silent_waiters(roles, Policy::FIFO.with_grace(grace), 10_000);
+    assert!(delay < 1_000 * grace, "{delay:?}");
 }
 
 /// The woken task is in the releaser's LIFO slot, and the releaser does not yield until the other

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use heartlock::{Policy, RwLock, RwLockUpgradableReadGuard as Upgradable};
 
 use crate::support::patience::{A_WHILE, guarded};
-use crate::support::subject::{BRISK_FIFO, BY_COUNT, EXACT};
+use crate::support::subject::{BRISK_FIFO, EXACT, MAY_PASS};
 use crate::support::waiter::Waiter;
 
 #[test]
@@ -24,7 +24,7 @@ fn it_shares_with_readers_alone() {
 
 #[test]
 fn a_queued_writer_holds_it_back() {
-    let lock = RwLock::with_policy((), BY_COUNT);
+    let lock = RwLock::with_policy((), MAY_PASS);
     let _reader = lock.try_read().unwrap();
     let _writer = Waiter::parked(lock.write());
     assert!(lock.try_upgradable_read().is_err());
@@ -32,7 +32,7 @@ fn a_queued_writer_holds_it_back() {
 
 #[test]
 fn no_writer_gets_in_front_of_an_upgrade() {
-    for policy in [EXACT, BY_COUNT] {
+    for policy in [EXACT, MAY_PASS] {
         let lock = RwLock::with_policy(0, policy);
         let (reader, upgradable) = (lock.try_read().unwrap(), lock.try_upgradable_read().unwrap());
         let mut writer = Waiter::parked(lock.write());
@@ -70,7 +70,7 @@ fn a_silent_upgrade_lets_readers_by_but_never_a_writer() {
 
 #[test]
 fn a_cancelled_upgrade_releases_its_read_and_lets_readers_through() {
-    for policy in [EXACT, BY_COUNT] {
+    for policy in [EXACT, MAY_PASS] {
         let lock = RwLock::with_policy((), policy);
         let reader = lock.try_read().unwrap();
         let upgrade = || Upgradable::upgrade(lock.try_upgradable_read().unwrap());

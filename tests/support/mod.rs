@@ -3,6 +3,7 @@
 #![allow(dead_code, reason = "each binary uses its own part")]
 
 pub(crate) mod census;
+pub(crate) mod executors;
 pub(crate) mod hooks;
 pub(crate) mod locks;
 pub(crate) mod monitor;

@@ -5,14 +5,15 @@ use std::time::{Duration, Instant};
 use heartlock::{Condvar, Mutex, MutexGuard, Policy};
 
 pub(crate) struct Monitor {
-    /// Always has a grace: a release blocks on it, perhaps behind its own thread's async waiter.
+    /// Always has a short grace: a release blocks on it, often behind its own thread's async waiter.
     occupied: Mutex<bool>,
     vacated: Condvar,
 }
 
 impl Monitor {
     pub(crate) fn new(policy: Policy) -> Self {
-        Self { occupied: Mutex::new(false), vacated: Condvar::with_policy(policy) }
+        let brisk = Policy::DEFAULT.with_grace(Duration::from_millis(1));
+        Self { occupied: Mutex::with_policy(false, brisk), vacated: Condvar::with_policy(policy) }
     }
 
     pub(crate) async fn enter(&self) -> Occupant<'_> {

@@ -3,9 +3,27 @@
 use std::panic::resume_unwind;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-pub(crate) const HANG_LIMIT: Duration = Duration::from_secs(30);
+/// Long enough for an emulator or a sanitizer on a busy machine. `HEARTLOCK_HANG_SECONDS` sets it.
+pub(crate) fn hang_limit() -> Duration {
+    Duration::from_secs(setting("HEARTLOCK_HANG_SECONDS").unwrap_or(300))
+}
+
+/// A whole number from the environment.
+pub(crate) fn setting(name: &str) -> Option<u64> {
+    let text = std::env::var(name).ok()?;
+    Some(text.parse().unwrap_or_else(|_| panic!("{name} should be a whole number")))
+}
+
+#[track_caller]
+pub(crate) fn wait_until(mut condition: impl FnMut() -> bool) {
+    let start = Instant::now();
+    while !condition() {
+        assert!(start.elapsed() < hang_limit(), "it never happened");
+        thread::sleep(Duration::from_millis(1));
+    }
+}
 
 /// Time for another thread to start waiting, or for something that must not happen to show itself.
 /// A test may prove less if this is too short on a slow machine, but never fails for it.
@@ -18,7 +36,7 @@ pub(crate) fn guarded<T: Send + 'static>(body: impl FnOnce() -> T + Send + 'stat
         let _running = running;
         body()
     });
-    assert!(ended.recv_timeout(HANG_LIMIT) != Err(RecvTimeoutError::Timeout), "hung");
+    assert!(ended.recv_timeout(hang_limit()) != Err(RecvTimeoutError::Timeout), "hung");
     thread.join().unwrap_or_else(|panic| resume_unwind(panic))
 }
 

@@ -14,8 +14,8 @@ pub(crate) const EXACT: Policy = Policy::FIFO.without_grace();
 /// Nothing passes, so only a skip gets anyone round a silent waiter.
 pub(crate) const BRISK_FIFO: Policy = Policy::FIFO.with_grace(Duration::from_millis(1));
 
-/// Running tasks pass a waiter a fixed number of times, and no clock has a say.
-pub(crate) const BY_COUNT: Policy =
+/// Nothing lapses, and no clock ends passing. Used from one thread, it must do as [`EXACT`] does.
+pub(crate) const MAY_PASS: Policy =
     Policy::DEFAULT.with_passing_bound(Duration::MAX).without_grace();
 
 /// Two accesses that exclude each other.

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use futures::future::BoxFuture;
 
-use super::patience::HANG_LIMIT;
+use super::patience::hang_limit;
 
 /// Remembers a wake.
 #[derive(Default)]
@@ -102,7 +102,7 @@ impl<'a, T> Waiter<'a, T> {
 
     #[track_caller]
     pub(crate) fn await_wake(&self) {
-        assert!(self.alarm.rings_within(HANG_LIMIT), "the waiter was left asleep");
+        assert!(self.alarm.rings_within(hang_limit()), "the waiter was left asleep");
     }
 
     /// Completes a waiter that must have been woken already, and must need no further wake.

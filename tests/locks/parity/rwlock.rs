@@ -85,8 +85,9 @@ fn a_reader_beyond_the_limit_waits_for_a_place() {
     drop(third.served());
 }
 
-#[test]
-fn a_queued_writer_holds_back_new_readers_until_it_is_dropped() {
+/// Outside a runtime the grace is real time, and a stall here would have the writer skipped.
+#[tokio::test]
+async fn a_queued_writer_holds_back_new_readers_until_it_is_dropped() {
     let lock = Arc::new(RwLock::new(()));
     let _reader = lock.try_read().unwrap();
     let writer = Waiter::parked(lock.clone().write_owned());

@@ -52,8 +52,22 @@ pub(crate) fn current_thread() -> Runtime {
     Builder::new_current_thread().enable_time().build().unwrap()
 }
 
+/// Its clock moves only when no task can run.
+pub(crate) fn paused() -> Runtime {
+    Builder::new_current_thread().enable_time().start_paused(true).build().unwrap()
+}
+
 pub(crate) fn multi_thread(workers: usize) -> Runtime {
     Builder::new_multi_thread().worker_threads(workers).enable_time().build().unwrap()
+}
+
+/// Polls `future` once, as a `select!` does whose other branch wins.
+pub(crate) async fn lose_a_select(future: impl Future) {
+    tokio::select! {
+        biased;
+        _ = future => panic!("got in beside the holder"),
+        () = std::future::ready(()) => {}
+    }
 }
 
 /// Runs the futures side by side on this thread, drops each output at once, and counts them.
