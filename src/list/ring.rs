@@ -58,6 +58,28 @@ impl<T> Ring<T> {
         }
     }
 
+    /// Puts `node` ahead of the members that it `precedes`, which are the last ones. Most belong
+    /// near one end, so it searches from both.
+    ///
+    /// # Safety
+    /// As for [`insert`](Self::insert).
+    pub(crate) unsafe fn insert_in_order(&mut self, node: &Node<T>, precedes: impl Fn(&T) -> bool) {
+        let mut behind = None;
+        for early in self.iter() {
+            // SAFETY: it is a member.
+            let late = unsafe { self.before(behind) };
+            if precedes(self.member(early)) {
+                behind = Some(early);
+                break;
+            } else if !late.is_some_and(|late| precedes(self.member(late))) {
+                break;
+            }
+            behind = late;
+        }
+        // SAFETY: the caller's, and `behind` is a member.
+        unsafe { self.insert(node, behind) };
+    }
+
     /// # Safety
     /// `node` is a member.
     #[inline(always)]

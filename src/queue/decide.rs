@@ -21,7 +21,7 @@ pub(crate) enum Cause {
 
 /// What is known of a first waiter that the lock has room for.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum First {
+pub(crate) enum First {
     /// It is the dispatcher, or a spinner with a fresh heartbeat.
     Running,
     /// A spinner whose heartbeat is stale, ahead of one whose heartbeat is fresh.
@@ -30,14 +30,14 @@ pub(super) enum First {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Verdict {
+pub(crate) enum Verdict {
     HandOver,
     Turn,
     Skip,
 }
 
 #[inline(always)]
-pub(super) fn decide(first: First, is_passing: bool) -> Verdict {
+pub(crate) fn decide(first: First, is_passing: bool) -> Verdict {
     match first {
         First::Running => Verdict::HandOver,
         First::Preempted if is_passing => Verdict::Skip,
@@ -47,7 +47,7 @@ pub(super) fn decide(first: First, is_passing: bool) -> Verdict {
 
 /// Who is left in the queue.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Left {
+pub(crate) enum Left {
     Nobody,
     /// Only waiters that no release could serve before somebody has answered or joined.
     Woken,
@@ -57,7 +57,7 @@ pub(super) enum Left {
 /// Most turns are answered before the next release, so saying `Woken` at once would only add two
 /// writes of the word to each. It is said once a release has dispatched in vain.
 #[inline(always)]
-pub(super) fn notice(left: Left, old: Notice, was_release_in_vain: bool) -> Notice {
+pub(crate) fn notice(left: Left, old: Notice, was_release_in_vain: bool) -> Notice {
     match left {
         Left::Nobody => Notice::Quiet,
         Left::Woken if was_release_in_vain || old == Notice::Woken => Notice::Woken,

@@ -45,18 +45,17 @@ impl Demand {
         }
     }
 
-    /// Lower for a demand that is easier to meet. Large ones are taken for smaller than they are.
+    /// Lower for a demand that is easier to meet. It keeps ten significant bits of the units.
     #[inline]
     pub(super) fn rank(self) -> u16 {
-        (self.units.min(u32::from(u16::MAX / 2)) as u16 * 2)
+        let lost = (u32::BITS - self.units.leading_zeros()).saturating_sub(10);
+        (((lost << 10) + (self.units >> lost)) as u16 * 2)
             | u16::from(self.kind == Kind::Upgradable)
     }
 
     #[inline]
     pub(super) fn of_rank(rank: u16) -> Self {
-        Self {
-            units: (rank / 2).into(),
-            kind: if rank % 2 == 0 { Kind::Plain } else { Kind::Upgradable },
-        }
+        let units = (u64::from(rank / 2 % 1024) << (rank >> 11)).try_into().unwrap_or(u32::MAX);
+        Self { units, kind: if rank % 2 == 0 { Kind::Plain } else { Kind::Upgradable } }
     }
 }

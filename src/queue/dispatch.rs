@@ -100,7 +100,9 @@ impl<'a, G: Gate> Dispatch<'a, G> {
     pub(super) fn serve<'p>(&self, pass: &mut Pass<'p>, word: u64) -> Line<'p> {
         let (gate, spare) = (self.gate, word.wrapping_add(pass.kept));
         let is_passing = pass.queue.pace.is_passing();
-        if is_passing && self.cause == Cause::Release {
+        // Those who are asked get in as they run, which would reorder one task's waiters (O3).
+        let may_ask = |first: Member<'_>| first.state() != State::Spinning && !first.has_siblings();
+        if is_passing && self.cause == Cause::Release && pass.first().is_some_and(may_ask) {
             // Woken one by one, through run queues that those who pass keep full, a long queue
             // would be overdue before it had drained (the row of requests).
             if let Some(wake) = pass.ask_first() {

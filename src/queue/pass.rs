@@ -278,17 +278,8 @@ impl<'a> Pass<'a> {
 
     /// Puts a withdrawn node that has a waker among the returned, in the order of arrival.
     pub(super) fn put_back(&mut self, node: Member<'_>) {
-        let is_behind = |other: &NonNull<Node>| node.is_senior_to(Self::member(*other));
-        let returned = &mut self.ledger().returned;
-        // Most come back ahead of everyone, or in the order that they were woken.
-        let mut behind = returned.first().filter(is_behind);
-        // SAFETY: `behind` is from the ring, and `node` has been withdrawn, and Q5 keeps it.
-        unsafe {
-            while let Some(ahead) = returned.before(behind).filter(is_behind) {
-                behind = Some(ahead);
-            }
-            returned.insert(node, behind);
-        }
+        // SAFETY: it has been withdrawn, and Q5 keeps it.
+        unsafe { self.ledger().returned.insert_in_order(node, |other| node.is_senior_to(other)) };
         if node.kind != Kind::Upgradable {
             self.queue.has_others_returned.set(true);
         }

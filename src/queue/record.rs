@@ -149,7 +149,7 @@ impl<H> Record<H> {
         }
     }
 
-    /// Whether its task has another waiter. For an owner that has found itself asked.
+    /// Whether its task has another waiter. For the dispatcher, or an owner that has been asked.
     pub(crate) fn has_siblings(&self) -> bool {
         self.task.get().has_other_waiters()
     }

@@ -97,7 +97,9 @@ impl<G: Gate> Watcher<'_, G> {
             Cause::Recheck | Cause::Count => pass.queue.view.get().concern() == Concern::Answered,
             _ => false,
         };
-        (self.gate.fits(spare, easiest) && pass.has_waiters_behind(first))
+        // Rounded down, a write would seem to fit beside a read.
+        let is_write = G::HAS_UPGRADES && easiest.units > 1;
+        (!is_write && self.gate.fits(spare, easiest) && pass.has_waiters_behind(first))
             .then_some(if has_answered { Concern::Answered } else { Concern::Doubt })
     }
 

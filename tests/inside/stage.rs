@@ -149,7 +149,9 @@ impl<L: Handle + 'static> Stage<L> {
         let stage = Self::untried(lock, clock);
         if stage.lock.gate().core().policy.allows_passing() {
             stage.note_short_holds();
-            assert!(stage.pace().is_passing());
+            // So a newcomer that finds the lock taken joins, with no spin in vain to end passing.
+            let has_seat = stage.pace().take_seat(Tick::now(), Tick::now().after_nanos(1 << 10));
+            assert!(has_seat && stage.pace().is_passing());
         }
         stage
     }

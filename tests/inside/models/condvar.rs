@@ -4,7 +4,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::{large_model, model, race};
-use crate::inside::stage::{PASSING, Stage};
+use crate::inside::stage::{ORDERED, Stage};
 use crate::inside::task::{Op, Task};
 use crate::sys::rig::ManualClock;
 use crate::{Condvar, Mutex, Policy};
@@ -16,7 +16,7 @@ struct Scene {
 
 impl Scene {
     fn new(policy: Policy) -> Self {
-        let is_ready = Arc::new(Mutex::with_policy(false, PASSING.without_grace()));
+        let is_ready = Arc::new(Mutex::with_policy(false, ORDERED.without_grace()));
         Self { stage: Stage::of(Condvar::with_policy(policy), ManualClock::frozen()), is_ready }
     }
 
@@ -45,7 +45,7 @@ impl Scene {
     }
 }
 
-const NO_GRACE: Policy = PASSING.without_grace();
+const NO_GRACE: Policy = ORDERED.without_grace();
 
 #[test]
 fn a_notification_races_the_wait() {
@@ -109,10 +109,11 @@ fn two_notifications_race_and_wake_two_of_three() {
 #[test]
 fn a_lapse_races_the_drop_of_the_notified_listener() {
     model(|| {
-        let scene = Scene::new(PASSING);
+        let scene = Scene::new(ORDERED);
         let [silent, second] = [(); 2].map(|()| scene.listener().queued());
         scene.notifying(Condvar::notify_one)();
-        race([scene.stage.patrolling(), silent.cancelling()]);
+        scene.stage.tick();
+        race([scene.stage.ticking(), silent.cancelling()]);
         scene.stage.finish(&[&second]);
     });
 }
@@ -121,11 +122,11 @@ fn a_lapse_races_the_drop_of_the_notified_listener() {
 #[test]
 fn a_notification_lapses_before_its_notifier_has_dispatched() {
     large_model(|| {
-        let scene = Scene::new(PASSING);
+        let scene = Scene::new(ORDERED);
         let [served, gone, _silent, live] = [(); 4].map(|()| scene.listener().queued());
         scene.notifying(Condvar::notify_one)();
         scene.stage.drain(&[&served]);
-        let (leave, patrols) = (gone.cancelling(), [(); 2].map(|()| scene.stage.patrolling()));
+        let (leave, patrols) = (gone.cancelling(), [(); 2].map(|()| scene.stage.ticking()));
         let lapse = Box::new(|| [leave].into_iter().chain(patrols).for_each(|op| op()));
         race([lapse, scene.notifying(Condvar::notify_one)]);
         scene.stage.drain(&[&live]);

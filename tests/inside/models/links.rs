@@ -173,20 +173,21 @@ enum Rival {
     Release,
     Leave,
     Join,
-    LeaveFromDoor,
+    LeaveAfterReturn,
 }
 
 fn loser_returns<const BEHIND: usize>(rival: Rival) {
     model(move || {
         let stage = MutexStage::new(PASSING.without_grace());
-        let (holder, [loser], behind) = (stage.hold(), stage.queue(), stage.queue::<BEHIND>());
+        let (holder, [loser]) = (stage.hold(), stage.queue());
         drop(holder);
-        let (mut passer, joiner) = (Some(stage.hold()), stage.writer());
+        let (mut passer, behind, joiner) =
+            (Some(stage.hold()), stage.queue::<BEHIND>(), stage.writer());
         let op = match rival {
             Rival::Release => dropping(passer.take()),
             Rival::Leave => behind[0].cancelling(),
             Rival::Join => joiner.polling(),
-            Rival::LeaveFromDoor => unreachable!("nobody is at the door"),
+            Rival::LeaveAfterReturn => unreachable!("nobody has returned"),
         };
         race([loser.polling(), op]);
         if !matches!(rival, Rival::Join) {
@@ -206,28 +207,28 @@ fn a_loser_returns_to_the_front_against_a_release_a_leave_and_a_join() {
     loser_returns::<0>(Rival::Join);
 }
 
-/// The waiter at the door has to move into the list, to make way for one that was skipped.
+/// The one that was skipped goes back ahead of one that has returned already.
 fn second_waiter_returns<const BEHIND: usize>(rival: Rival) {
     model(move || {
-        let stage = MutexStage::new(PASSING);
-        let (holder, [skipped, at_door], behind) =
-            (stage.hold(), stage.queue(), stage.queue::<BEHIND>());
-        drop(holder);
-        let (mut passer, joiner) = (Some(stage.hold()), stage.writer());
+        let stage = Stage::with_permits(0, ORDERED);
+        let ([skipped, returned], behind) = (stage.queue(), stage.queue::<BEHIND>());
+        let (mut release, joiner) = (Some(stage.op(|it| it.lock.add_permits(1))), stage.writer());
+        stage.lock.add_permits(1);
+        stage.lock.shrink_permits(1);
         stage.patrol();
-        at_door.poll();
+        returned.poll();
         let op = match rival {
-            Rival::Release => dropping(passer.take()),
+            Rival::Release => release.take().unwrap(),
             Rival::Leave => behind[0].cancelling(),
             Rival::Join => joiner.polling(),
-            Rival::LeaveFromDoor => at_door.cancelling(),
+            Rival::LeaveAfterReturn => returned.cancelling(),
         };
         race([skipped.polling(), op]);
         if !matches!(rival, Rival::Join) {
             joiner.cancel();
         }
-        drop(passer);
-        let live: Vec<_> = [&skipped, &at_door, &joiner].into_iter().chain(&behind).collect();
+        release.into_iter().for_each(|release| release());
+        let live: Vec<_> = [&skipped, &returned, &joiner].into_iter().chain(&behind).collect();
         assert_eq!(stage.drain(&live), 0);
         stage.finish(&[]);
     });
@@ -238,20 +239,48 @@ fn a_second_waiter_returns_to_the_front_against_everything() {
     second_waiter_returns::<0>(Rival::Release);
     second_waiter_returns::<1>(Rival::Leave);
     second_waiter_returns::<0>(Rival::Join);
-    second_waiter_returns::<0>(Rival::LeaveFromDoor);
-    second_waiter_returns::<1>(Rival::LeaveFromDoor);
+    second_waiter_returns::<0>(Rival::LeaveAfterReturn);
+    second_waiter_returns::<1>(Rival::LeaveAfterReturn);
 }
 
 #[test]
-fn a_leave_from_the_door_races_a_release() {
+fn the_leave_of_a_waiter_that_has_returned_races_a_release() {
     model(|| {
         let stage = MutexStage::new(PASSING.without_grace());
-        let (holder, [loser, behind]) = (stage.hold(), stage.queue());
+        let (holder, [loser]) = (stage.hold(), stage.queue());
         drop(holder);
-        let passer = stage.hold();
+        let (passer, [behind]) = (stage.hold(), stage.queue());
         loser.poll();
         race([loser.cancelling(), dropping(passer)]);
         stage.finish(&[&behind]);
+    });
+}
+
+#[test]
+fn an_answer_races_a_join() {
+    without_grace(|policy| {
+        let stage = MutexStage::new(policy);
+        let (holder, [last], joiner) = (stage.hold(), stage.queue(), stage.writer());
+        drop(holder);
+        race([last.polling(), joiner.polling()]);
+        stage.finish(&[&last, &joiner]);
+    });
+}
+
+#[test]
+fn no_newcomer_passes_a_waiter_that_joined_as_the_queue_emptied() {
+    model(|| {
+        let stage = Stage::with_permits(0, ORDERED.without_grace());
+        let (gone, joiner) = (stage.keeper(1).queued(), stage.keeper(2));
+        let join = joiner.polling();
+        let join_and_try = stage.op(|stage| {
+            join();
+            stage.lock.add_permits(1);
+            assert!(stage.lock.try_acquire().is_err());
+        });
+        race([gone.cancelling(), join_and_try]);
+        stage.lock.add_permits(1);
+        stage.finish(&[&joiner]);
     });
 }
 
@@ -266,14 +295,12 @@ fn a_newcomer_never_passes_under_fifo() {
 }
 
 #[test]
-fn a_newcomer_never_passes_a_waiter_that_is_due_at_the_door() {
+fn a_newcomer_never_passes_a_waiter_that_is_overdue() {
     model(|| {
         let stage = MutexStage::new(PASSING.without_grace());
-        let (mut holder, [waiter]) = (stage.hold(), stage.queue());
+        let (holder, [waiter]) = (stage.hold(), stage.queue());
         stage.clock.advance(Duration::from_secs(1));
-        drop(holder);
-        holder = stage.hold();
-        waiter.poll();
+        crate::queue::check_passing(crate::wait::Handle::gate(&*stage.lock), stage.header());
         race([stage.op(|stage| assert!(stage.try_hold().is_none())), dropping(holder)]);
         stage.finish(&[&waiter]);
     });

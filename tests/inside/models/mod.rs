@@ -4,7 +4,9 @@
 //! happen before that. `LOOM_MAX_PREEMPTIONS` overrides the bound on preemptions.
 
 mod condvar;
+mod inbox;
 mod links;
+mod rounds;
 mod rwlock;
 mod semaphore;
 mod spinners;

@@ -1,7 +1,7 @@
 //! Readers, writers and upgrades.
 
-use super::{large_model, model, race, with_grace, without_grace};
-use crate::inside::stage::{PASSING, Stage};
+use super::{large_model, model, race, without_grace};
+use crate::inside::stage::{ORDERED, PASSING, Stage};
 use crate::inside::task::{Op, Task, dropping};
 use crate::{OwnedRwLockReadGuard, RwLock, RwLockUpgradableReadGuard};
 
@@ -132,12 +132,13 @@ fn a_cancelled_upgrade_races_the_last_readers_release() {
 
 #[test]
 fn a_silent_writer_is_probed_though_the_patrol_races_the_readers_join() {
-    with_grace(|policy| {
-        let stage = RwStage::new(policy);
+    model(|| {
+        let stage = RwStage::new(ORDERED);
         let (_long_read, [_silent]) = (stage.reading(), stage.queue());
         stage.reader().queued().cancel();
         let reader = stage.reader();
-        race([stage.patrolling(), reader.polling()]);
+        stage.tick();
+        race([stage.ticking(), reader.polling()]);
         stage.finish(&[&reader]);
     });
 }
@@ -145,7 +146,7 @@ fn a_silent_writer_is_probed_though_the_patrol_races_the_readers_join() {
 #[test]
 fn a_silent_writer_is_probed_though_the_room_for_a_reader_comes_as_it_joins() {
     model(|| {
-        let stage = Stage::with_places(2, PASSING);
+        let stage = Stage::with_places(2, ORDERED);
         let (_long_read, ending, [_silent]) = (stage.reading(), stage.reading(), stage.queue());
         let reader = stage.reader();
         race([dropping(ending), reader.polling()]);
@@ -156,7 +157,7 @@ fn a_silent_writer_is_probed_though_the_room_for_a_reader_comes_as_it_joins() {
 #[test]
 fn a_silent_writer_is_probed_though_it_joins_as_the_queue_empties() {
     model(|| {
-        let stage = RwStage::new(PASSING);
+        let stage = RwStage::new(ORDERED);
         let (_long_read, [gone]) = (stage.reading(), stage.queue());
         let (silent, reader) = (stage.writer(), stage.reader());
         let (first, second) = (silent.polling(), reader.polling());
@@ -169,7 +170,7 @@ fn a_silent_writer_is_probed_though_it_joins_as_the_queue_empties() {
 #[test]
 fn a_reader_that_joins_as_the_queue_empties_is_remembered_when_room_comes() {
     large_model(|| {
-        let stage = Stage::with_places(2, PASSING);
+        let stage = Stage::with_places(2, ORDERED);
         let (_long_read, ending, [gone]) = (stage.reading(), stage.reading(), stage.queue());
         let (silent, reader) = (stage.writer(), stage.reader());
         let (first, second) = (silent.polling(), reader.polling());

@@ -1,7 +1,7 @@
 //! Several permits, large requests, closing and shrinking.
 
-use super::{race, without_grace};
-use crate::inside::stage::Stage;
+use super::{model, race, without_grace};
+use crate::inside::stage::{ORDERED, Stage};
 use crate::inside::task::{Task, dropping};
 use crate::{Policy, Semaphore};
 
@@ -100,5 +100,28 @@ fn a_shrink_races_a_release_and_is_charged_once() {
         stage.finish(&[&waiter]);
         stage.lock.add_permits(1);
         assert_eq!(stage.lock.available_permits(), 1);
+    });
+}
+
+#[test]
+fn the_count_never_shows_a_permit_that_is_on_its_way_to_a_waiter() {
+    model(|| {
+        let stage = Stage::with_permits(0, ORDERED.without_grace());
+        let waiter = stage.keeper(1).queued();
+        let (add, answer) = (stage.op(|stage| stage.lock.add_permits(1)), waiter.polling());
+        let count = stage.op(|stage| assert_eq!(stage.lock.available_permits(), 0));
+        race([count, Box::new(|| (add(), answer()).1)]);
+        stage.finish(&[&waiter]);
+    });
+}
+
+#[test]
+fn a_try_is_not_refused_for_a_permit_that_is_counted_twice_during_an_answer() {
+    model(|| {
+        let stage = Stage::with_permits(0, ORDERED.without_grace());
+        let waiter = stage.keeper(1).queued();
+        stage.lock.add_permits(2);
+        race([waiter.polling(), stage.op(|stage| stage.permit().forget())]);
+        stage.finish(&[&waiter]);
     });
 }

@@ -11,7 +11,9 @@ use crate::{Mutex, Policy, Semaphore};
 /// A spin lasts for two readings of a clock that moves by `tick` at each.
 fn spinning<L: Subject>(policy: Policy, tick: Duration) -> Stage<L> {
     let policy = policy.without_grace().with_spin_budget(tick * 5 / 2);
-    Stage::of(L::create(policy), ManualClock::moving_per_read(tick))
+    let stage = Stage::untried(L::create(policy), ManualClock::moving_per_read(tick));
+    stage.note_short_holds();
+    stage
 }
 
 const FRESH: Duration = Duration::from_micros(1);
@@ -52,12 +54,9 @@ fn watching_the_word_races_a_release() {
 }
 
 #[test]
-fn a_skip_races_parking() {
+fn a_release_races_a_spinner_whose_heartbeat_goes_stale() {
     model(|| {
-        // Passing is allowed, but too briefly for anyone to watch the word.
-        let policy = Policy::DEFAULT.with_passing_bound(Duration::from_nanos(1));
-        let policy = policy.without_grace().with_spin_budget(STALE * 9 / 2);
-        let stage = Stage::of(Mutex::with_policy((), policy), ManualClock::moving_per_read(STALE));
+        let stage = spinning::<Mutex<()>>(Policy::DEFAULT, STALE);
         let (holder, spinner, other) = (stage.hold(), stage.writer(), stage.writer());
         let join = other.polling();
         race([spinner.polling(), Box::new(|| (join(), drop(holder)).1)]);

@@ -10,7 +10,9 @@ use std::time::Duration;
 #[path = "../../../src/patrol/watchdog.rs"]
 mod shipped;
 
-pub(crate) use super::inbox::{Inbox, Thread};
+pub(crate) use super::inbox::Inbox;
+#[cfg(heartlock_loom)]
+pub(crate) use super::inbox::Thread;
 use super::post::{Finding, Post};
 use super::shared::{Patrol, Patrolled, Ref};
 use super::{inbox, post, shared};

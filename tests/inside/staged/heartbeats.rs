@@ -22,9 +22,17 @@ pub(super) const BUDGET: Duration = Duration::from_micros(200);
 /// Enough for a waiter to finish joining, and far fewer than its spin has.
 const STEPS_TO_SETTLE: usize = 100;
 
+/// A lock whose holds have been short.
 pub(super) fn spinning<L: Subject>(policy: Policy) -> Stage<L> {
     let clock = ManualClock::moving_per_read(Duration::from_nanos(100));
-    Stage::of(L::create(policy.with_spin_budget(BUDGET)), clock)
+    let stage = Stage::untried(L::create(policy.with_spin_budget(BUDGET)), clock);
+    stage.note_short_holds();
+    stage
+}
+
+/// Sends the next newcomer to the queue, where it would have watched the word.
+pub(super) fn take_the_seat<L: Subject>(stage: &Stage<L>) -> bool {
+    stage.pace().take_seat(Tick::now(), Tick::now().after(BUDGET))
 }
 
 /// Polls `spinner`, and stops it in the middle of its spin on its node to run `meanwhile`.
@@ -32,9 +40,7 @@ pub(super) fn stop_mid_spin<L: Subject>(stage: &Stage<L>, spinner: &Task, meanwh
     let meanwhile = Rc::new(Cell::new(Some(meanwhile)));
     let (stage, unrun, mut steps) = (stage.clone(), meanwhile.clone(), 0..);
     let hook = move || {
-        let has_joined =
-            stage.header().is_some_and(|header| header.has_waiters() && !header.awaits_a_task());
-        if has_joined && steps.next() == Some(STEPS_TO_SETTLE) {
+        if !stage.header().is_idle() && steps.next() == Some(STEPS_TO_SETTLE) {
             meanwhile.take().expect("one stop")();
         }
     };
@@ -50,6 +56,7 @@ fn fresh_spinner_is_handed_the_lock<L: Subject>() {
     for policy in [Policy::DEFAULT, Policy::FIFO] {
         let stage = spinning::<L>(policy);
         let (holder, spinner) = (stage.hold(), stage.writer());
+        take_the_seat(&stage);
         let release = stage.op(|stage| {
             drop(holder);
             assert!(!is_free(&stage), "the lock should be the spinner's already");
@@ -68,45 +75,6 @@ fn a_fresh_spinner_is_handed_the_lock_with_no_wake() {
     fresh_spinner_is_handed_the_lock::<Semaphore>();
 }
 
-fn stale_spinner_is_skipped<L: Subject>() {
-    let stage = spinning::<L>(Policy::DEFAULT);
-    let (holder, stopped, behind) = (stage.hold(), stage.writer(), stage.writer());
-    let meanwhile = stage.op(move |stage| {
-        // This one's own spin outlasts the first one's heartbeat.
-        let behind = behind.queued();
-        drop(holder);
-        assert_eq!(stage.drain(&[&behind]), 0, "the skip should need no watchdog");
-    });
-    stop_mid_spin(&stage, &stopped, meanwhile);
-    stage.finish(&[&stopped]);
-}
-
-#[test]
-fn a_stale_spinner_is_skipped_and_still_completes() {
-    stale_spinner_is_skipped::<Mutex<()>>();
-    stale_spinner_is_skipped::<RwLock<()>>();
-    stale_spinner_is_skipped::<Semaphore>();
-}
-
-#[test]
-fn a_stale_spinner_at_the_door_is_skipped_unless_it_is_due() {
-    for (passing_bound, is_skipped) in [(Duration::MAX, true), (Duration::from_micros(1), false)] {
-        let stage = spinning::<Mutex<()>>(Policy::DEFAULT.with_passing_bound(passing_bound));
-        let (holder, [loser, behind]) = (stage.hold(), stage.queue());
-        drop(holder);
-        let (passer, successor) = (stage.hold(), behind.clone());
-        let meanwhile = stage.op(move |stage| {
-            stage.clock.advance(Duration::from_micros(30));
-            drop(passer);
-            assert_eq!(successor.is_woken(), is_skipped);
-            #[cfg(feature = "diagnostics")]
-            assert_eq!(stage.lock.inspect().skipped(), u64::from(is_skipped));
-        });
-        stop_mid_spin(&stage, &loser, meanwhile);
-        stage.finish(&[&loser, &behind]);
-    }
-}
-
 #[test]
 fn a_spinner_has_a_heartbeat_from_the_step_that_links_it() {
     for stop in 0..STEPS_TO_SETTLE {
@@ -114,7 +82,7 @@ fn a_spinner_has_a_heartbeat_from_the_step_that_links_it() {
         let (holder, spinner) = (stage.hold(), stage.writer());
         let release = stage.op(|stage| {
             drop(holder);
-            assert!(stage.header().is_none_or(|header| !header.awaits_a_task()));
+            assert_eq!(stage.header().kept().weight, 0);
         });
         assert!(stop_at(stop, spinner.polling(), release) && spinner.is_done());
     }
@@ -152,11 +120,10 @@ fn a_permit_that_goes_during_a_hand_over_is_not_handed_over() {
         let add = stage.op(move |Stage { lock, clock, .. }| {
             let add = move || {
                 clock.install();
-                let (thief, stolen) = (lock.clone(), Rc::new(Cell::new(0)));
-                let loot = stolen.clone();
-                let steal = Box::new(move || loot.set(thief.forget_permits(1)));
+                let thief = lock.clone();
+                let steal = Box::new(move || thief.shrink_permits(1));
                 let was_stopped = stop_at(stop, || lock.add_permits(1), steal);
-                lock.add_permits(stolen.get());
+                lock.add_permits(1);
                 was_stopped
             };
             outcome.set(thread::spawn(add).join().unwrap());
@@ -175,17 +142,20 @@ fn await_steps(steps: &AtomicUsize, count: usize) {
     }
 }
 
-/// Whether one release gets the lock to a spinning thread, behind `stopped` that are not running.
-fn is_reached_behind(stopped: usize) -> bool {
-    let clock = ManualClock::frozen().install();
-    let mutex = &Mutex::with_policy((), Policy::FIFO.with_spin_budget(BUDGET));
+/// Whether a release hands the lock to a spinning thread, behind one that is not running.
+fn is_reached_behind_a_preempted_thread(policy: Policy) -> bool {
+    let policy = policy.with_spin_budget(BUDGET);
+    let stage = Stage::untried(Mutex::with_policy((), policy), ManualClock::frozen());
+    stage.note_short_holds();
+    take_the_seat(&stage);
+    let (mutex, clock) = (&*stage.lock, &stage.clock);
     let holder = mutex.blocking_lock();
     let (resumption, look) = (Arc::new(std::sync::RwLock::new(())), &Barrier::new(2));
     thread::scope(|scope| {
         let pause = resumption.write().unwrap();
         let spawn = |stops: bool| {
             let steps = Arc::new(AtomicUsize::new(0));
-            let (clock, counted, resumption) = (clock.clone(), steps.clone(), resumption.clone());
+            let (counted, resumption) = (steps.clone(), resumption.clone());
             let hook = move || {
                 if counted.fetch_add(1, SeqCst) + 1 == STEPS_TO_SETTLE && stops {
                     drop(resumption.read());
@@ -201,7 +171,7 @@ fn is_reached_behind(stopped: usize) -> bool {
             await_steps(&steps, STEPS_TO_SETTLE);
             steps
         };
-        (0..stopped).for_each(|_| drop(spawn(true)));
+        spawn(true);
         let running = spawn(false);
         clock.advance(Duration::from_micros(30));
         await_steps(&running, running.load(SeqCst) + 10);
@@ -214,35 +184,9 @@ fn is_reached_behind(stopped: usize) -> bool {
 }
 
 #[test]
-fn under_fifo_up_to_eight_stopped_threads_are_skipped_for_a_spinning_one() {
-    assert_eq!([1, 8, 9].map(is_reached_behind), [true, true, false]);
-}
-
-#[test]
-fn a_spinner_that_has_yet_to_compete_gets_a_turn_and_no_wake() {
-    let stage = spinning::<Mutex<()>>(Policy::DEFAULT);
-    let (holder, spinner) = (stage.hold(), stage.writer());
-    assert!(stage.pacing().take_seat(Tick::now(), Tick::NEVER).is_some());
-    let release = stage.op(|stage| {
-        drop(holder);
-        assert!(is_free(&stage));
-    });
-    stop_mid_spin(&stage, &spinner, release);
-    assert!(spinner.is_done() && spinner.wakes() == 0);
-}
-
-#[test]
-fn a_spinner_that_has_come_back_is_handed_the_lock() {
-    let stage = spinning::<Mutex<()>>(Policy::DEFAULT);
-    let (holder, [_silent, asked]) = (stage.hold(), stage.queue());
-    drop(holder);
-    let (stage, passer) = (stage.clone().with_short_holds(), stage.hold());
-    stage.patrol();
-    let release = stage.op(|stage| {
-        drop(passer);
-        assert!(!is_free(&stage));
-    });
-    stop_mid_spin(&stage, &asked, release);
+fn a_stale_spinner_is_skipped_for_a_fresh_one_only_while_passing() {
+    assert!(is_reached_behind_a_preempted_thread(Policy::DEFAULT));
+    assert!(!is_reached_behind_a_preempted_thread(Policy::FIFO));
 }
 
 /// A permit that is on its way to a spinner counts twice, and can make a release wake nobody.
@@ -250,6 +194,7 @@ fn a_spinner_that_has_come_back_is_handed_the_lock() {
 fn a_hand_over_that_loses_to_parking_wakes_whoever_it_kept_out() {
     let is_stopped_at = |&stop: &usize| {
         let stage = Stage::with_permits(0, ORDERED.with_spin_budget(BUDGET).without_grace());
+        stage.note_short_holds();
         let steps = Arc::new(AtomicUsize::new(0));
         let (lock, clock, counted) = (stage.lock.clone(), stage.clock.clone(), steps.clone());
         let spinner = thread::spawn(move || {
@@ -259,7 +204,7 @@ fn a_hand_over_that_loses_to_parking_wakes_whoever_it_kept_out() {
             (rig::with_step_hook(move || _ = counted.fetch_add(1, SeqCst), poll), future)
         });
         await_steps(&steps, STEPS_TO_SETTLE);
-        stage.pacing().note_stall();
+        stage.pace().note_long_hold();
         let (behind, (keep, _kept)) = (stage.keeper(1).queued(), mpsc::channel());
         let meanwhile = stage.op(move |stage| {
             stage.lock.add_permits(1);

@@ -7,21 +7,25 @@ use std::time::Duration;
 
 use super::stage::{GRACE, ORDERED, PASSING, Stage};
 use super::stops::{at_every_step, stop_at};
-use super::task::{dropping, woken};
-use crate::queue::Gate;
-use crate::sys::rig::{self, ManualClock};
-use crate::wait::Handle;
+use super::task::{many, woken};
+use crate::patrol::StandIn;
+use crate::queue::Header;
+use crate::sys::rig::ManualClock;
 use crate::{Condvar, Mutex};
 
 #[test]
 fn a_permit_wakes_a_waiter_while_an_earlier_turn_is_unanswered() {
-    let stage = Stage::with_permits(0, PASSING);
+    let stage = Stage::with_permits(0, ORDERED);
     let waiters = [(); 3].map(|()| stage.keeper(1).queued());
-    stage.lock.add_permits(1);
-    // This dispatch has nobody to serve.
-    drop(stage.permit());
-    stage.lock.add_permits(1);
-    assert_eq!(woken(&waiters), 2);
+    assert_eq!([(); 2].map(|()| (stage.lock.add_permits(1), woken(&waiters)).1), [1, 2]);
+}
+
+#[test]
+fn a_release_wakes_more_than_fit_in_one_pass() {
+    let stage = Stage::with_permits(0, ORDERED);
+    let waiters = many(101, || stage.keeper(1));
+    stage.lock.add_permits(100);
+    assert_eq!(woken(&waiters), 100);
 }
 
 #[test]
@@ -32,43 +36,52 @@ fn a_large_request_answers_for_all_its_permits_however_many_are_free() {
     stage.finish(&waiters.each_ref());
 }
 
-/// Between its take and its answer a reader counts twice, which can keep the next one out.
+/// Between its take and the end of its turn a waiter counts twice, which can keep the next one out.
 #[test]
-fn a_readers_answer_wakes_the_next_if_places_are_few() {
+fn a_release_during_an_answer_wakes_the_next() {
     at_every_step(|policy, stop| {
-        let stage = Stage::with_places(3, policy.without_grace());
-        let holder = stage.hold();
-        let [reader, _silent, gone, next] = [(); 4].map(|()| stage.keeper().queued());
-        drop(holder);
-        let was_stopped = stop_at(stop, reader.polling(), gone.cancelling());
-        assert!(reader.is_done() && next.is_woken());
+        let stage = Stage::with_permits(0, policy.without_grace());
+        let [first, next] = [(); 2].map(|()| stage.keeper(1).queued());
+        stage.lock.add_permits(1);
+        let was_stopped = stop_at(stop, first.polling(), stage.op(|it| it.lock.add_permits(1)));
+        assert!(first.is_done() && next.is_woken());
         was_stopped
     });
 }
 
-/// One of the two moves from the door to the list, where `head` does not show it at once.
 #[test]
 fn a_newcomer_takes_no_permit_that_two_returning_waiters_need() {
     at_every_step(|policy, stop| {
         let stage = Stage::with_permits(0, policy.with_passing_bound(Duration::ZERO));
-        let [at_door, returning] = [(); 2].map(|()| stage.keeper(1).queued());
+        let ([first, second], newcomer) =
+            ([(); 2].map(|()| stage.keeper(1).queued()), stage.keeper(1));
         stage.lock.add_permits(2);
-        stage.lock.forget_permits(2);
-        at_door.poll();
-        let (lock, mut steps) = (stage.lock.clone(), 0..);
-        let hook = move || {
-            if steps.next() == Some(stop) {
-                lock.add_permits(2);
-            }
-            assert!(lock.try_acquire().is_err());
-        };
-        rig::with_step_hook(hook, || returning.poll());
-        let was_stopped = stage.lock.available_permits() != 0;
-        if was_stopped {
-            stage.finish(&[&at_door, &returning]);
-        }
+        stage.lock.shrink_permits(2);
+        first.poll();
+        let join = newcomer.polling();
+        let meanwhile = stage.op(|stage| (stage.lock.add_permits(2), join()).1);
+        let was_stopped = stop_at(stop, second.polling(), meanwhile);
+        stage.drain(&[&first, &second]);
+        assert!(!newcomer.is_done() && !newcomer.is_woken());
         was_stopped
     });
+}
+
+#[test]
+fn waiters_that_come_back_in_any_order_are_served_by_arrival() {
+    for seed in 0..50 {
+        let stage = Stage::with_permits(0, ORDERED);
+        let waiters = many(9, || stage.keeper(1));
+        stage.lock.add_permits(9);
+        stage.lock.shrink_permits(9);
+        let mut returning: Vec<_> = waiters.iter().collect();
+        fastrand::Rng::with_seed(seed).shuffle(&mut returning);
+        returning.into_iter().for_each(|waiter| waiter.poll());
+        for waiter in &waiters {
+            stage.lock.add_permits(1);
+            assert_eq!(stage.drain(&[waiter]), 0);
+        }
+    }
 }
 
 #[test]
@@ -83,64 +96,43 @@ fn closing_gives_no_turns() {
 }
 
 #[test]
-fn a_waiter_that_sees_the_close_early_does_not_go_while_it_is_linked() {
+fn a_waiter_that_joins_during_a_close_is_refused() {
     at_every_step(|policy, stop| {
         let stage = Stage::with_permits(0, policy);
-        let waiter = stage.task(|stage| async move { drop(stage.lock.acquire().await) }).queued();
-        let polled = waiter.clone();
-        let poll = stage.op(move |stage| {
-            polled.poll();
-            assert!(!(polled.is_done() && stage.header().unwrap().has_waiters()));
-        });
-        let was_stopped = stop_at(stop, || stage.lock.close(), poll);
-        stage.finish(&[&waiter]);
+        let refused = || stage.task(|it| async move { assert!(it.lock.acquire().await.is_err()) });
+        let (waiter, joiner) = (refused().queued(), refused());
+        let was_stopped = stop_at(stop, || stage.lock.close(), joiner.polling());
+        stage.finish(&[&waiter, &joiner]);
         was_stopped
     });
 }
 
 #[test]
-fn a_waiter_keeps_its_turn_while_its_return_is_blocked() {
+fn a_release_that_collides_with_a_patrol_loses_no_wake() {
     at_every_step(|policy, stop| {
-        let stage = Stage::with_permits(0, policy.with_passing_bound(Duration::ZERO));
-        let [loser, leaver, behind] = [(); 3].map(|()| stage.keeper(1).queued());
+        let stage =
+            Stage::with_permits(0, policy.with_passing_bound(Duration::ZERO).with_grace(GRACE));
+        let [_silent, second, third] = [(); 3].map(|()| stage.keeper(1).queued());
         stage.lock.add_permits(1);
-        stage.lock.forget_permits(1);
-        let returning = loser.clone();
-        let meanwhile = stage.op(move |stage| {
-            returning.poll();
-            stage.lock.add_permits(1);
-        });
-        let was_stopped = stop_at(stop, leaver.cancelling(), meanwhile);
-        assert!(!behind.is_woken());
-        stage.drain(&[&loser]);
+        stage.tick();
+        let was_stopped = stop_at(stop, stage.ticking(), stage.op(|it| it.lock.add_permits(1)));
+        assert!(stage.drain(&[&second, &third]) <= 1);
         was_stopped
     });
 }
 
 #[test]
-fn a_release_that_collides_with_a_patrol_gives_no_second_turn() {
-    at_every_step(|policy, stop| {
-        let policy = policy.with_passing_bound(Duration::MAX).with_grace(GRACE * 100);
-        let stage = Stage::<Mutex<()>>::new(policy);
-        let (holder, [_slow, behind]) = (stage.hold(), stage.queue());
-        drop(holder);
-        let was_stopped = stop_at(stop, stage.patrolling(), dropping(stage.hold()));
-        assert!(!behind.is_woken());
-        was_stopped
-    });
-}
-
-#[test]
-fn a_listener_that_collides_with_a_patrol_is_not_woken() {
+fn a_listener_that_joins_during_a_patrol_is_not_woken() {
     at_every_step(|policy, stop| {
         let stage =
             Stage::of(Condvar::with_policy(policy.with_grace(GRACE)), ManualClock::frozen());
         let [notified, gone] = [(); 2].map(|()| stage.listener().queued());
         stage.lock.notify_one();
+        stage.tick();
         notified.poll();
         gone.cancel();
         let joiner = stage.listener();
-        let was_stopped = stop_at(stop, stage.patrolling(), joiner.polling());
+        let was_stopped = stop_at(stop, stage.ticking(), joiner.polling());
         assert!(!joiner.is_done() && !joiner.is_woken());
         was_stopped
     });
@@ -168,13 +160,11 @@ fn a_panic_in_wake_leaves_nothing_in_the_queue() {
 
 #[test]
 fn a_notification_that_lapses_during_a_wake_that_panics_is_passed_on_once() {
-    let (stage, mutex) = (Stage::of(Condvar::new(), ManualClock::frozen()), Mutex::new(()));
+    let (stage, mutex) = (Stage::with_listeners(0).0, Mutex::new(()));
     let mut faulty = pin!(stage.lock.wait(mutex.blocking_lock()));
-    let (condvar, clock) = (stage.lock.clone(), stage.clock.clone());
-    let waker = Waker::from(Arc::new(Faulty(move || {
-        clock.advance(GRACE * 2);
-        condvar.gate().core().header_or_new().patrol_if_armed();
-    })));
+    let clock = stage.clock.clone();
+    let lapse = move || (0..2).for_each(|_| _ = StandIn::<Header>::of(&clock).wake_up(&clock));
+    let waker = Waker::from(Arc::new(Faulty(lapse)));
     assert!(faulty.as_mut().poll(&mut Context::from_waker(&waker)).is_pending());
     let behind = [(); 3].map(|()| stage.listener().queued());
     stage.lock.notify_one();
@@ -203,7 +193,7 @@ fn a_panic_in_the_drop_of_a_waker_that_a_return_replaces_is_contained() {
         assert!(poll(&Arc::new(Brittle).into()).is_pending());
         let come_and_go = stage.op(|stage| {
             stage.lock.add_permits(1);
-            stage.lock.forget_permits(1);
+            stage.lock.shrink_permits(1);
         });
         stop_at(stop, || assert!(poll(Waker::noop()).is_pending()), come_and_go)
     });

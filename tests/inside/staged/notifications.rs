@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::stage::{PASSING, Stage};
+use super::stage::{GRACE, ORDERED, Stage};
 use super::task::{Task, many, woken};
 use crate::sys::rig::ManualClock;
 use crate::{Condvar, Mutex};
@@ -12,8 +12,8 @@ impl Stage<Condvar> {
         self.task(|stage| async move { drop(stage.lock.wait(Mutex::new(()).lock().await).await) })
     }
 
-    fn with_listeners(count: usize) -> (Self, Vec<Task>) {
-        let stage = Self::of(Condvar::new(), ManualClock::frozen());
+    pub(super) fn with_listeners(count: usize) -> (Self, Vec<Task>) {
+        let stage = Self::of(Condvar::with_policy(ORDERED), ManualClock::frozen());
         let listeners = many(count, || stage.listener());
         (stage, listeners)
     }
@@ -28,25 +28,15 @@ fn k_silent_listeners_cost_log_k_graces() {
     let (stage, _silent) = Stage::with_listeners(1_000);
     let live = stage.listener().queued();
     stage.notify(1);
-    assert!((1..=11).contains(&stage.drain(&[&live])));
+    assert_eq!(stage.drain(&[&live]), 4);
 }
 
 #[test]
 fn every_notification_that_lapses_is_passed_on() {
     let (stage, listeners) = Stage::with_listeners(10);
     stage.notify(3);
-    // The first one's grace had begun before the others were given.
-    assert_eq!([(); 2].map(|()| (stage.patrol(), woken(&listeners)).1), [4, 6]);
-}
-
-#[test]
-fn a_lapsed_batch_passes_on_only_the_notifications_that_it_had() {
-    let (stage, listeners) = Stage::with_listeners(30);
-    stage.notify(1);
-    assert_eq!([(); 4].map(|()| (stage.patrol(), woken(&listeners)).1), [2, 3, 5, 9]);
-    listeners[0].cancel();
-    stage.patrol();
-    assert_eq!(woken(&listeners), 10);
+    stage.drain(&[&listeners[3], &listeners[4], &listeners[5]]);
+    assert!(!stage.patrol() && woken(&listeners) == 6);
 }
 
 #[test]
@@ -59,7 +49,7 @@ fn a_notification_stops_going_round_once_a_slow_listener_has_returned() {
     assert_eq!(woken(&listeners), 2);
 
     stage.notify(1);
-    assert_eq!(stage.drain(&[&listeners[3]]), 1);
+    assert_eq!(stage.drain(&[&listeners[3]]), 2);
 }
 
 #[test]
@@ -77,14 +67,17 @@ fn a_slow_listener_from_before_notify_all_does_not_use_up_a_later_notification()
 }
 
 #[test]
-fn a_listener_that_is_waiting_for_the_mutex_ends_the_growth_of_batches() {
-    let (stage, mutex) = (Stage::with_listeners(0).0, Arc::new(Mutex::with_policy((), PASSING)));
+fn a_listener_that_is_waiting_for_the_mutex_is_alive_until_it_misses_its_turn_there() {
+    let (stage, mutex) = (Stage::with_listeners(0).0, Arc::new(Mutex::with_policy((), ORDERED)));
     let guard = mutex.clone().try_lock_owned().unwrap();
     let first = stage.task(|stage| async move { drop(stage.lock.wait(guard).await) }).queued();
-    let (_holder, others) = (mutex.try_lock().unwrap(), many(30, || stage.listener()));
+    let (holder, others) = (mutex.try_lock().unwrap(), many(30, || stage.listener()));
     stage.notify(1);
-    assert_eq!([(); 4].map(|()| (stage.patrol(), woken(&others)).1), [1, 2, 4, 8]);
     first.poll();
-    stage.patrol();
-    assert_eq!(woken(&others), 9);
+    stage.clock.advance(GRACE * 100);
+    assert!(!stage.patrol() && woken(&others) == 0);
+
+    drop(holder);
+    assert_eq!(stage.drain(&[&others[0]]), 1);
+    assert_eq!(woken(&others), 1);
 }

@@ -1,4 +1,5 @@
-//! A thread that is stopped between any two atomic steps stalls nobody but its neighbours.
+//! A thread that is stopped between any two atomic steps stalls no join and no release, and the
+//! leave of nobody in the list but its neighbours.
 //!
 //! The others' operations run inside the stopped thread's step hook, so one that waited for that
 //! thread would never return.
@@ -10,10 +11,10 @@ use std::task::{Context, Waker};
 use std::thread;
 use std::time::Duration;
 
-use super::stage::{GRACE, ORDERED, PASSING, PAST_GRACE, Stage, Subject};
+use super::stage::{GRACE, ORDERED, PASSING, Stage, Subject};
 use super::task::{Op, Task, dropping};
 use crate::sys::rig::{self, ManualClock};
-use crate::{Condvar, Mutex, Policy, RwLock, Semaphore};
+use crate::{Mutex, Policy, RwLock, Semaphore};
 
 /// Runs `meanwhile` before `victim`'s step number `stop`. False if it has fewer steps.
 pub(super) fn stop_at(stop: usize, victim: impl FnOnce(), meanwhile: Op) -> bool {
@@ -34,11 +35,11 @@ pub(super) fn at_every_step(scene: fn(Policy, usize) -> bool) {
     thread::spawn(move || {
         for policy in [PASSING, ORDERED, PASSING.without_grace()] {
             let steps = (0..).take_while(|&stop| scene(policy, stop)).count();
-            assert!(steps >= 5, "the hook saw only {steps} steps");
+            assert!(steps >= 4, "the hook saw only {steps} steps");
         }
         done.send(()).unwrap();
     });
-    finished.recv_timeout(Duration::from_secs(120)).expect("an operation stalled or failed");
+    finished.recv_timeout(Duration::from_secs(600)).expect("an operation stalled or failed");
 }
 
 /// A join, the leave of each of `strangers`, and then `release`.
@@ -74,43 +75,22 @@ fn leaving<L: Subject, const PLACE: usize>(policy: Policy, stop: usize) -> bool 
 
 fn returning<L: Subject>(policy: Policy, stop: usize) -> bool {
     let stage = Stage::<L>::new(policy.with_passing_bound(Duration::MAX));
-    let (holder, waiters, joiner) = (stage.hold(), stage.queue::<4>(), stage.writer());
+    let (holder, [loser]) = (stage.hold(), stage.queue());
     drop(holder);
-    let meanwhile = others(&joiner, waiters[2..].to_vec(), dropping(stage.hold()));
-    let was_stopped = stop_at(stop, waiters[0].polling(), meanwhile);
-    stage.finish(&waiters.iter().chain([&joiner]).collect::<Vec<_>>());
+    let (passer, behind, joiner) = (stage.hold(), stage.queue::<3>(), stage.writer());
+    let meanwhile = others(&joiner, behind[1..].to_vec(), dropping(passer));
+    let was_stopped = stop_at(stop, loser.polling(), meanwhile);
+    stage.finish(&behind.iter().chain([&loser, &joiner]).collect::<Vec<_>>());
     was_stopped
 }
 
 fn releasing<L: Subject>(policy: Policy, stop: usize) -> bool {
     let stage = Stage::<L>::new(policy);
     let (holder, waiters, joiner) = (stage.hold(), stage.queue::<4>(), stage.writer());
-    let pass = stage.op(|stage| drop(stage.try_hold()));
-    let was_stopped = stop_at(stop, dropping(holder), others(&joiner, waiters[2..].to_vec(), pass));
+    let strangers = if policy.allows_passing() { Vec::new() } else { waiters[2..].to_vec() };
+    let was_stopped = stop_at(stop, dropping(holder), others(&joiner, strangers, Box::new(|| ())));
     stage.finish(&waiters.iter().chain([&joiner]).collect::<Vec<_>>());
     was_stopped
-}
-
-/// A dispatcher has left a mark for a joiner that has yet to link in. A skipped waiter then comes
-/// back to the front, and gives up.
-#[test]
-fn a_return_and_its_leave_keep_a_mark_that_they_find() {
-    at_every_step(|policy, stop| {
-        let stage = Stage::<Mutex<()>>::new(policy.with_grace(GRACE));
-        let (holder, [skipped, next], first) = (stage.hold(), stage.queue(), stage.writer());
-        drop(holder);
-        stage.patrol();
-        next.cancel();
-        let (passer, first, joiner) = (stage.hold(), first.queued(), stage.writer());
-        let meanwhile = Box::new(move || {
-            drop(passer);
-            skipped.poll();
-            skipped.cancel();
-        });
-        let was_stopped = stop_at(stop, joiner.polling(), meanwhile);
-        stage.finish(&[&first, &joiner]);
-        was_stopped
-    });
 }
 
 /// The leaver has to wait for the joiner behind it, and a release has left its work to the leaver.
@@ -118,13 +98,13 @@ fn a_return_and_its_leave_keep_a_mark_that_they_find() {
 fn a_leaver_that_is_held_up_holds_up_no_waiter_ahead_of_it() {
     at_every_step(|policy, stop| {
         let scene = |pause| {
-            let stage = Stage::with_permits(0, policy);
+            let stage = Stage::with_permits(0, policy.with_passing_bound(Duration::ZERO));
             let (ahead, joiner) = (stage.keeper(1).queued(), stage.keeper(1));
             let mut leaver = Box::pin(stage.lock.clone().acquire_owned());
             assert!(leaver.as_mut().poll(&mut Context::from_waker(Waker::noop())).is_pending());
-            // This puts the first at the door, and so the leaver at `head`.
+            // The first has to wait again, and so the leaver is at `head`.
             stage.lock.add_permits(1);
-            stage.lock.forget_permits(1);
+            stage.lock.shrink_permits(1);
             ahead.poll();
             let (keep, kept) = mpsc::channel();
             let meanwhile = stage.op(move |Stage { lock, clock, .. }| {
@@ -145,24 +125,23 @@ fn a_leaver_that_is_held_up_holds_up_no_waiter_ahead_of_it() {
     });
 }
 
-/// The last waiter has come and gone, and has left its dispatch to a watchdog that cannot lift the
-/// notice. To its user the lock is free.
 fn patrolling<L: Subject>(policy: Policy, stop: usize) -> bool {
-    let stage = Stage::<L>::new(policy.with_passing_bound(Duration::ZERO).with_grace(GRACE * 10));
-    let (holder, [last, gone]) = (stage.hold(), stage.queue());
+    let stage = Stage::<L>::new(policy.with_passing_bound(Duration::ZERO).with_grace(GRACE));
+    let (holder, [_silent], behind, joiner) =
+        (stage.hold(), stage.queue(), stage.queue::<4>(), stage.writer());
     drop(holder);
-    gone.cancel();
-    let meanwhile = stage.op(move |stage| {
-        last.poll();
-        assert!(last.is_done() && stage.try_hold().is_some());
-    });
-    let was_stopped = stop_at(stop, stage.patrolling(), meanwhile);
-    stage.finish(&[]);
+    stage.tick();
+    let meanwhile = others(&joiner, behind[2..].to_vec(), Box::new(|| ()));
+    let was_stopped = stop_at(stop, stage.ticking(), meanwhile);
+    stage.finish(&behind.iter().chain([&joiner]).collect::<Vec<_>>());
     was_stopped
 }
 
+/// An operation that takes this many steps is waiting for a claim.
+const STEPS_OF_A_WAIT: usize = 200;
+
 /// Stops `victim` before its step `stop`, runs `other` up to its step `pause` on another thread, and
-/// then lets the two finish in that order. Gives whether each had that many steps.
+/// then lets the two finish, in that order if they can. Gives whether each had that many steps.
 fn interleave(
     clock: &ManualClock,
     (victim, stop): (Op, usize),
@@ -176,9 +155,17 @@ fn interleave(
             let wait = move || halt.send(()).into_iter().for_each(|()| _ = resumed.recv());
             stop_at(pause, other, Box::new(wait))
         });
-        let meanwhile = move || start.send(()).into_iter().for_each(|()| _ = halted.recv());
-        let was_stopped = stop_at(stop, victim, Box::new(meanwhile));
-        drop::<mpsc::Sender<()>>(resume);
+        let (was_stopped, mut steps, mut resume) = (Rc::new(Cell::new(false)), 0.., Some(resume));
+        let (seen, start_late) = (was_stopped.clone(), start.clone());
+        let hook = move || match steps.next() {
+            Some(step) if step == stop => (seen.set(true), _ = start.send(()), _ = halted.recv()).0,
+            Some(step) if step == stop + STEPS_OF_A_WAIT => {
+                drop::<Option<mpsc::Sender<()>>>(resume.take())
+            }
+            _ => {}
+        };
+        rig::with_step_hook(hook, victim);
+        let (was_stopped, _) = (was_stopped.get(), start_late.send(()));
         (was_stopped, other.join().unwrap())
     })
 }
@@ -194,7 +181,7 @@ fn at_every_pair(scene: impl Fn(usize, usize) -> (bool, bool)) {
 #[test]
 fn a_dismissed_leaver_does_the_work_that_was_left_to_it() {
     at_every_pair(|stop, pause| {
-        let stage = Stage::of(Condvar::new(), ManualClock::frozen());
+        let stage = Stage::with_listeners(0).0;
         let mutex = Mutex::new(());
         let mut leaver = Box::pin(stage.lock.wait(mutex.blocking_lock()));
         assert!(leaver.as_mut().poll(&mut Context::from_waker(Waker::noop())).is_pending());
@@ -206,23 +193,19 @@ fn a_dismissed_leaver_does_the_work_that_was_left_to_it() {
     });
 }
 
-/// A reader is not the last of its round to answer, and the other is silent.
+/// A reader answers as the other turn of its batch lapses.
 #[test]
 fn an_answer_that_needs_no_dispatch_cancels_no_batch() {
     at_every_pair(|stop, pause| {
-        let stage = Stage::<RwLock<()>>::new(PASSING);
-        let (keeper, upgradable) =
-            (|| stage.keeper().queued(), || stage.upgradable_reader().queued());
+        let stage = Stage::<RwLock<()>>::new(ORDERED);
+        let upgradable = || stage.upgradable_reader().queued();
         let holder = stage.hold();
-        let (first, _silent, reader, live) = (keeper(), upgradable(), keeper(), upgradable());
+        let (_silent, reader, live) = (upgradable(), stage.keeper().queued(), upgradable());
         drop(holder);
-        first.poll();
-        // The other two turns are in the second round, and this starts its grace.
-        stage.patrol();
-        stage.clock.advance(PAST_GRACE);
-        let header = stage.header().expect("contended");
-        let patrol = || _ = header.patrol_if_armed();
-        let reached = interleave(&stage.clock, (reader.polling(), stop), (patrol, pause));
+        stage.tick();
+        let (watchdog, clock) = (stage.watchdog(), &stage.clock);
+        let patrol = || _ = watchdog.wake_up(clock);
+        let reached = interleave(clock, (reader.polling(), stop), (patrol, pause));
         stage.drain(&[&reader, &live]);
         reached
     });

@@ -1,29 +1,27 @@
 //! When a first waiter that does not fit is asked whether it is alive, and when it is left asleep.
 
-use super::stage::{PASSING, PAST_GRACE, Stage};
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::stage::{GRACE, ORDERED, Stage};
 use crate::RwLock;
-use crate::sys::rig;
 
 #[test]
-fn a_silent_writer_holds_readers_back_for_a_grace_and_a_live_one_is_asked_once() {
-    for is_live in [false, true] {
-        let stage = Stage::<RwLock<()>>::new(PASSING);
+fn a_writer_holds_readers_back_for_as_long_as_it_answers() {
+    for answers in [0, 1, 20] {
+        let stage = Stage::<RwLock<()>>::new(ORDERED);
         let (_long_read, [writer]) = (stage.lock.try_read().unwrap(), stage.queue());
         let reader = stage.reader().queued();
-        assert!(stage.patrol() && writer.is_woken() && !reader.is_woken());
-        if is_live {
+        for _ in 0..answers {
+            assert!(stage.patrol() && writer.is_woken() && !reader.is_woken());
             writer.poll();
-            assert!(!(0..3).all(|_| stage.patrol()));
-            assert!(!writer.is_woken() && !reader.is_woken());
-        } else {
-            assert_eq!(stage.drain(&[&reader]), 1);
         }
+        assert!(stage.graces(|| assert_eq!(stage.drain(&[&reader]), 2)) <= 3);
     }
 }
 
 #[test]
 fn a_silent_writer_is_asked_once_a_full_lock_has_room_for_the_reader_behind() {
-    let stage = Stage::with_places(3, PASSING);
+    let stage = Stage::with_places(3, ORDERED);
     let [first, _second, _third] = [(); 3].map(|()| stage.lock.try_read().unwrap());
     let [_silent] = stage.queue();
     let reader = stage.reader().queued();
@@ -34,7 +32,7 @@ fn a_silent_writer_is_asked_once_a_full_lock_has_room_for_the_reader_behind() {
 
 #[test]
 fn a_writer_that_holds_back_only_writers_is_left_asleep() {
-    let stage = Stage::<RwLock<()>>::new(PASSING);
+    let stage = Stage::<RwLock<()>>::new(ORDERED);
     let holder = stage.hold();
     stage.reader().queued().cancel();
     drop(holder);
@@ -44,8 +42,17 @@ fn a_writer_that_holds_back_only_writers_is_left_asleep() {
 }
 
 #[test]
+fn a_large_request_is_asked_only_if_the_one_behind_would_fit() {
+    for (behind, is_asked) in [(1 << 20, true), (3 << 19, false), (u32::MAX, false)] {
+        let stage = Stage::with_permits(1 << 20, ORDERED);
+        let _waiters = [2 << 20, behind].map(|permits| stage.keeper(permits).queued());
+        assert_eq!(stage.patrol(), is_asked);
+    }
+}
+
+#[test]
 fn a_silent_writer_does_not_bar_try_read_for_ever() {
-    let stage = Stage::<RwLock<()>>::new(PASSING);
+    let stage = Stage::<RwLock<()>>::new(ORDERED);
     let (_long_read, [_silent]) = (stage.lock.try_read().unwrap(), stage.queue());
     assert!(stage.lock.try_read().is_err());
     stage.patrol();
@@ -55,18 +62,20 @@ fn a_silent_writer_does_not_bar_try_read_for_ever() {
 
 #[test]
 fn with_no_watchdog_a_silent_writer_is_asked_and_skipped_by_tries() {
-    let stage = Stage::<RwLock<()>>::new(PASSING);
-    rig::set_watchdog_starts(false);
+    let stage = Stage::<RwLock<()>>::new(ORDERED);
+    stage.watchdog().can_start.store(false, Relaxed);
     let (_long_read, [silent]) = (stage.lock.try_read().unwrap(), stage.queue());
+    assert!(stage.lock.try_read().is_err());
+    stage.clock.advance(GRACE * 2);
     assert!(stage.lock.try_read().is_err() && silent.is_woken());
-    stage.clock.advance(PAST_GRACE);
+    stage.clock.advance(GRACE * 2);
     assert!(stage.lock.try_read().is_ok());
 }
 
 #[test]
 fn with_no_watchdog_a_waiter_that_holds_nobody_back_is_left_asleep() {
-    let stage = Stage::with_permits(0, PASSING);
-    rig::set_watchdog_starts(false);
+    let stage = Stage::with_permits(0, ORDERED);
+    stage.watchdog().can_start.store(false, Relaxed);
     let [first, second] = [(); 2].map(|()| stage.keeper(1).queued());
     stage.lock.add_permits(1);
     stage.drain(&[&first]);
@@ -75,7 +84,7 @@ fn with_no_watchdog_a_waiter_that_holds_nobody_back_is_left_asleep() {
 
 #[test]
 fn a_writer_is_not_asked_for_the_sake_of_a_reader_that_has_gone() {
-    let stage = Stage::with_places(3, PASSING);
+    let stage = Stage::with_places(3, ORDERED);
     let [first, _second, _third] = [(); 3].map(|()| stage.reading());
     let [_writer] = stage.queue();
     stage.reader().queued().cancel();
@@ -85,7 +94,7 @@ fn a_writer_is_not_asked_for_the_sake_of_a_reader_that_has_gone() {
 
 #[test]
 fn a_writer_is_not_asked_for_the_sake_of_a_second_upgradable_reader() {
-    let stage = Stage::<RwLock<()>>::new(PASSING);
+    let stage = Stage::<RwLock<()>>::new(ORDERED);
     let _holder = stage.lock.try_upgradable_read().unwrap();
     let ([gone, _writer], _behind) = (stage.queue(), stage.upgradable_reader().queued());
     gone.cancel();
@@ -94,7 +103,7 @@ fn a_writer_is_not_asked_for_the_sake_of_a_second_upgradable_reader() {
 
 #[test]
 fn a_probe_is_called_off_when_the_queue_empties() {
-    let stage = Stage::<RwLock<()>>::new(PASSING);
+    let stage = Stage::<RwLock<()>>::new(ORDERED);
     let (_long_read, [writer]) = (stage.reading(), stage.queue());
     stage.reader().queued().cancel();
     writer.cancel();
@@ -103,9 +112,9 @@ fn a_probe_is_called_off_when_the_queue_empties() {
 
 #[test]
 fn a_probe_is_called_off_when_the_room_goes() {
-    let stage = Stage::with_permits(1, PASSING);
+    let stage = Stage::with_permits(1, ORDERED);
     let (large, _small) = (stage.keeper(2).queued(), stage.keeper(1).queued());
     stage.lock.shrink_permits(2);
     stage.lock.add_permits(1);
-    assert!(stage.patrol() && !large.is_woken());
+    assert!(!stage.patrol() && !large.is_woken());
 }

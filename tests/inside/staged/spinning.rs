@@ -4,13 +4,13 @@ use std::cell::Cell;
 use std::rc::Rc;
 use std::time::Duration;
 
-use super::heartbeats::{BUDGET, spinning, stop_mid_spin};
+use super::heartbeats::{BUDGET, spinning, take_the_seat};
 use super::stage::{Stage, Subject};
 use super::stops::stop_at;
 use super::task::{Task, dropping};
 use crate::sys::clock::Tick;
-use crate::sys::rig;
-use crate::{Mutex, Policy, RwLock, Semaphore};
+use crate::sys::rig::{self, ManualClock};
+use crate::{Mutex, Policy};
 
 fn time_to_poll(task: &Task) -> Duration {
     let start = Tick::now();
@@ -32,47 +32,33 @@ fn a_spin_ends_with_its_budget_and_nobody_else_spins_on_a_stalled_holder() {
 }
 
 #[test]
-fn spinning_that_never_pays_becomes_rare() {
-    let stage = spinning::<Mutex<()>>(Policy::DEFAULT);
-    let spins = (0..1_000).filter(|_| {
-        let (holder, waiter) = (stage.hold(), stage.writer());
-        let spun = time_to_poll(&waiter);
-        drop(holder);
-        stage.drain(&[&waiter]);
-        spun > BUDGET / 8
-    });
-    let spins = spins.count();
-    assert!((2..=12).contains(&spins), "{spins}");
-}
-
-#[test]
-fn a_spin_that_is_served_only_after_half_of_its_budget_has_not_paid() {
-    let stage = spinning::<Mutex<()>>(Policy::DEFAULT);
-    for _ in 0..100 {
-        let (holder, spinner) = (stage.hold(), stage.writer());
-        stop_mid_spin(&stage, &spinner, dropping(holder));
-        stage.finish(&[&spinner]);
+fn a_task_spins_only_where_holds_have_been_short() {
+    let clock = ManualClock::moving_per_read(Duration::from_nanos(100));
+    let policy = Policy::DEFAULT.with_spin_budget(BUDGET);
+    let stage = Stage::untried(Mutex::with_policy((), policy), clock);
+    for are_holds_short in [false, true] {
+        let spins = (0..1_000).filter(|&round| {
+            if round == 0 && are_holds_short {
+                stage.note_short_holds();
+            }
+            let (holder, waiter) = (stage.hold(), stage.writer());
+            let spun = time_to_poll(&waiter);
+            drop(holder);
+            stage.drain(&[&waiter]);
+            spun > BUDGET / 8
+        });
+        assert_eq!(spins.count(), usize::from(are_holds_short));
     }
-    assert!(!stage.pacing().are_holds_short());
 }
 
 #[test]
 fn nobody_spins_behind_a_task_that_has_yet_to_be_scheduled() {
     let stage = spinning::<Mutex<()>>(Policy::FIFO);
     let (holder, [woken], newcomer) = (stage.hold(), stage.queue(), stage.writer());
-    dropping(holder)();
+    drop(holder);
+    stage.note_short_holds();
     assert!(time_to_poll(&newcomer) < BUDGET / 100);
     stage.finish(&[&woken, &newcomer]);
-}
-
-#[test]
-fn a_newcomer_does_not_watch_a_lock_that_is_kept_for_a_sleeper() {
-    let stage = spinning::<RwLock<()>>(Policy::DEFAULT).with_short_holds();
-    let (read, [_writer]) = (stage.reading(), stage.queue());
-    let (before, after) = (stage.reader(), stage.reader());
-    assert!(time_to_poll(&before) < BUDGET / 100);
-    drop(read);
-    assert!(time_to_poll(&after) < BUDGET / 100);
 }
 
 /// Polls `task`, with the holder letting go once a quarter of the spin budget has passed. Gives
@@ -87,7 +73,7 @@ fn has_joined_early<L: Subject>(
     let seen = has_joined.clone();
     let hook = move || {
         if holder.is_some() && Tick::now() >= start.after(BUDGET / 4) {
-            seen.set(stage.header().map(|header| header.has_waiters()));
+            seen.set(Some(!stage.header().is_idle()));
             holder = None;
         }
     };
@@ -105,10 +91,10 @@ fn a_newcomer_watches_the_word_only_if_it_may_pass_and_has_the_seat() {
     ] {
         let stage = spinning::<Mutex<()>>(policy);
         if is_seat_taken {
-            stage.pacing().take_seat(Tick::now(), Tick::NEVER);
+            take_the_seat(&stage);
         }
         assert_eq!(has_joined_early(&stage, stage.hold(), &stage.writer()), joins);
-        let is_seat_free = stage.pacing().take_seat(Tick::now(), Tick::NEVER).is_some();
+        let is_seat_free = take_the_seat(&stage);
         assert_eq!(is_seat_free, !is_seat_taken);
     }
 }
@@ -125,59 +111,22 @@ fn a_newcomer_that_has_just_collided_pauses_before_it_looks_again() {
 }
 
 #[test]
-fn a_waiter_with_a_turn_takes_a_free_lock_with_no_pause() {
+fn a_woken_waiter_watches_the_word_and_leaves_the_seat_alone() {
     let stage = spinning::<Mutex<()>>(Policy::DEFAULT);
     let (holder, [waiter]) = (stage.hold(), stage.queue());
+    stage.note_short_holds();
     drop(holder);
-    assert_eq!(time_to_poll(&waiter), Duration::from_nanos(100));
-}
-
-#[test]
-fn a_waiter_with_a_turn_watches_the_word_and_leaves_the_seat_alone() {
-    let stage = spinning::<Mutex<()>>(Policy::DEFAULT);
-    let (holder, [waiter]) = (stage.hold(), stage.queue());
-    drop(holder);
-    assert!(stage.pacing().take_seat(Tick::now(), Tick::NEVER).is_some());
-    assert!(!has_joined_early(&stage, stage.hold(), &waiter));
-    assert!(stage.pacing().take_seat(Tick::now(), Tick::NEVER).is_none());
-}
-
-#[test]
-fn a_waiter_that_is_only_asked_whether_it_is_alive_does_not_watch_the_word() {
-    let stage = spinning::<Mutex<()>>(Policy::DEFAULT).with_short_holds();
-    let (holder, [_silent, asked]) = (stage.hold(), stage.queue());
-    drop(holder);
-    let passer = stage.hold();
-    assert!(stage.patrol() && asked.is_woken());
-    assert!(has_joined_early(&stage, passer, &asked));
+    assert!(take_the_seat(&stage));
+    has_joined_early(&stage, stage.hold(), &waiter);
+    assert!(waiter.wakes() == 1 && !take_the_seat(&stage));
 }
 
 #[test]
 fn a_spin_on_the_node_that_runs_out_stops_others_from_spinning() {
     let stage = spinning::<Mutex<()>>(Policy::DEFAULT);
-    stage.pacing().take_seat(Tick::now(), Tick::NEVER);
+    take_the_seat(&stage);
     let (_holder, [_waiter]) = (stage.hold(), stage.queue());
-    assert!(!stage.pacing().allows_spin());
-}
-
-#[test]
-fn under_fifo_a_join_behind_a_parked_waiter_stops_others_from_spinning() {
-    let stage = spinning::<Mutex<()>>(Policy::FIFO).with_short_holds();
-    let (_holder, [_first]) = (stage.hold(), stage.queue());
-    assert!(stage.pacing().allows_spin());
-    let [_second] = stage.queue();
-    assert!(!stage.pacing().allows_spin());
-}
-
-#[test]
-fn a_joiner_that_has_to_rouse_the_watchdog_does_not_spin() {
-    let stage = spinning::<Semaphore>(Policy::FIFO);
-    let (large, small) = (stage.keeper(2), stage.keeper(1));
-    let join = stage.op(move |stage| {
-        assert!(time_to_poll(&small) < BUDGET / 100);
-        assert!(stage.patrol());
-    });
-    stop_mid_spin(&stage, &large, join);
+    assert!(!stage.pace().are_holds_short());
 }
 
 #[test]
@@ -187,5 +136,6 @@ fn looks_at_the_word_are_spaced_out() {
     let (counted, end) = (steps.clone(), Tick::now().after(BUDGET / 4));
     let count = move || counted.set(counted.get() + u32::from(Tick::now() < end));
     rig::with_step_hook(count, || waiter.poll());
-    assert!(BUDGET / 4 / steps.get() >= Duration::from_nanos(300), "{steps:?}");
+    // A look is at the mode and at the word.
+    assert!(BUDGET / 4 / (steps.get() / 2) >= Duration::from_nanos(300), "{steps:?}");
 }

@@ -1,0 +1,170 @@
+//! When running tasks may go first, and for how long.
+
+use std::time::Duration;
+
+use super::stage::{ORDERED, PASSING, Stage, Subject};
+use super::task::{Task, many, woken};
+use crate::queue::Gate;
+use crate::sys::rig::ManualClock;
+use crate::wait::Handle;
+use crate::{Mutex, RwLock, Semaphore};
+
+type MutexStage = Stage<Mutex<()>>;
+
+const BOUND: Duration = Duration::from_millis(2);
+
+fn passes<L: Subject>(stage: &Stage<L>) -> bool {
+    let newcomer = stage.writer();
+    newcomer.poll();
+    let has_passed = newcomer.is_done();
+    newcomer.cancel();
+    has_passed
+}
+
+#[test]
+fn a_lock_passes_only_on_evidence_and_if_its_policy_allows() {
+    for (policy, are_holds_short) in [(PASSING, false), (PASSING, true), (ORDERED, true)] {
+        let stage = Stage::untried(Mutex::with_policy((), policy), ManualClock::frozen());
+        let note = || are_holds_short.then(|| stage.note_short_holds());
+        let (_, holder, [waiter], _) = (note(), stage.hold(), stage.queue(), note());
+        drop(holder);
+        let expected = are_holds_short && policy == PASSING;
+        assert_eq!([passes(&stage), stage.try_hold().is_some()], [expected; 2]);
+        stage.finish(&[&waiter]);
+    }
+}
+
+#[test]
+fn those_who_joined_in_order_are_through_before_anyone_passes() {
+    let stage = Stage::untried(Mutex::with_policy((), PASSING), ManualClock::frozen());
+    let (holder, earlier) = (stage.hold(), stage.queue::<3>());
+    stage.note_short_holds();
+    let [later] = stage.queue();
+    drop(holder);
+    for waiter in &earlier {
+        assert!(!passes(&stage) && stage.try_hold().is_none());
+        waiter.poll();
+    }
+    assert!(passes(&stage));
+    stage.finish(&[&later]);
+}
+
+fn own_waiter_is_not_passed<L: Subject>() {
+    let stage = Stage::<L>::new(PASSING);
+    let (holder, [first]) = (stage.hold(), stage.queue());
+    drop(holder);
+    let second = stage.writer().beside(&first);
+    for _ in 0..3 {
+        second.poll();
+        assert!(!second.is_done() && passes(&stage));
+    }
+    stage.finish(&[&first, &second]);
+}
+
+#[test]
+fn a_task_does_not_pass_its_own_waiter() {
+    own_waiter_is_not_passed::<Mutex<()>>();
+    own_waiter_is_not_passed::<RwLock<()>>();
+    own_waiter_is_not_passed::<Semaphore>();
+}
+
+#[test]
+fn a_task_that_finds_its_own_waiter_skipped_yields_once() {
+    let stage = MutexStage::new(ORDERED);
+    let (holder, [silent]) = (stage.hold(), stage.queue());
+    drop(holder);
+    assert!(stage.try_hold().is_none() && stage.patrol());
+    drop(stage.hold());
+    let sibling = stage.writer().beside(&silent);
+    sibling.poll();
+    assert!(sibling.is_woken());
+    sibling.poll();
+    assert!(sibling.is_done());
+    stage.finish(&[&silent]);
+}
+
+/// How many newcomers get in, at one each 100 µs.
+fn passes_in_a_row<L: Subject>(stage: &Stage<L>) -> usize {
+    let next = |_: &usize| (stage.clock.advance(BOUND / 20), passes(stage)).1;
+    (0..1_000).take_while(next).count()
+}
+
+fn passing_is_bounded<L: Subject>() {
+    let stage = Stage::<L>::new(PASSING.without_grace());
+    let (holder, waiters) = (stage.hold(), stage.queue::<3>());
+    stage.clock.advance(BOUND / 2);
+    drop(holder);
+    // Half of the bound is left, and a thread looks at the clock at each eighth pass.
+    assert!((10..=18).contains(&passes_in_a_row(&stage)));
+    for waiter in &waiters {
+        assert!(!passes(&stage) && stage.try_hold().is_none());
+        stage.drain(&[waiter]);
+    }
+    let (holder, [later]) = (stage.hold(), stage.queue());
+    stage.note_short_holds();
+    drop(holder);
+    assert!(passes(&stage));
+    stage.finish(&[&later]);
+}
+
+#[test]
+fn once_a_whole_wait_is_overdue_nobody_passes_until_those_waiting_are_through() {
+    passing_is_bounded::<Mutex<()>>();
+    passing_is_bounded::<RwLock<()>>();
+    passing_is_bounded::<Semaphore>();
+}
+
+#[test]
+fn a_waiter_that_is_overdue_at_the_release_is_not_passed_at_all() {
+    let stage = MutexStage::new(PASSING);
+    let (holder, waiters) = (stage.hold(), stage.queue::<2>());
+    stage.clock.advance(BOUND * 2);
+    drop(holder);
+    assert!(!passes(&stage) && woken(&waiters) == 1);
+    stage.finish(&waiters.each_ref());
+}
+
+#[test]
+fn a_lapse_does_not_reopen_passing() {
+    let stage = MutexStage::new(PASSING);
+    let (holder, [_silent, behind]) = (stage.hold(), stage.queue());
+    stage.clock.advance(BOUND * 2);
+    drop(holder);
+    assert!(stage.patrol() && behind.is_woken() && !passes(&stage));
+    stage.drain(&[&behind]);
+}
+
+#[test]
+fn a_waiter_that_finds_the_lock_taken_ends_passing() {
+    let stage = MutexStage::new(PASSING);
+    let (holder, [loser]) = (stage.hold(), stage.queue());
+    drop(holder);
+    let passer = stage.hold();
+    loser.poll();
+    drop(passer);
+    assert!(!passes(&stage));
+    stage.finish(&[&loser]);
+}
+
+#[test]
+fn those_who_lose_to_a_passer_wait_again_in_their_order() {
+    let stage = MutexStage::new(PASSING);
+    let (holder, waiters) = (stage.hold(), many(5, || stage.writer()));
+    drop(holder);
+    let passer = stage.hold();
+    waiters.iter().rev().for_each(Task::poll);
+    drop(passer);
+    for waiter in &waiters {
+        assert_eq!(waiters.iter().filter(|it| it.is_woken()).count(), 1);
+        assert_eq!(stage.drain(&[waiter]), 0);
+    }
+}
+
+#[test]
+fn a_turn_keeps_the_lock_from_newcomers_but_does_not_own_it() {
+    let stage = MutexStage::new(ORDERED);
+    let (holder, [waiter], gate) = (stage.hold(), stage.queue(), stage.lock.gate());
+    drop(holder);
+    assert!(gate.room(gate.word()) == 1 && !passes(&stage));
+    stage.finish(&[&waiter]);
+}
