@@ -10,6 +10,7 @@ use pin_project::pin_project;
 use super::guard::CondvarGuard;
 use super::guard::sealed::{Bequest, Origin};
 use super::raw::RawCondvar;
+use crate::error::TimeoutError;
 use crate::observe::Site;
 use crate::queue::Heir;
 use crate::wait::{BoundWaiter, Sleeper, polled_after_completion};
@@ -24,9 +25,9 @@ pub struct Wait<'a, G: CondvarGuard> {
     site: Site,
     /// Present until the first poll.
     guard: Option<G>,
-    /// Present from the first poll until the last.
     #[pin]
     listener: Option<BoundWaiter<'a, RawCondvar>>,
+    /// Present from the first poll until the last.
     #[pin]
     relock: Option<G::Relock>,
     notification: Notification<'a>,
@@ -51,39 +52,53 @@ impl<'a, G: CondvarGuard> Wait<'a, G> {
         let notification = Notification { condvar, heir: None };
         Self { condvar, site, guard: Some(guard), listener: None, relock: None, notification }
     }
+
+    fn poll_notified(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
+        let mut this = self.project();
+        if this.guard.is_some() {
+            this.listener.set(Some(this.condvar.listener(*this.site)));
+        }
+        let Some(listener) = this.listener.as_pin_mut() else { polled_after_completion() };
+        // Joining comes before unlocking, so no notification falls between the two.
+        let outcome = listener.step(Sleeper::task(cx.waker()));
+        if let Some(guard) = this.guard.take() {
+            this.relock.set(Some(G::unlock_for_condvar(guard, Origin(*this.site))));
+        }
+        let Some((_, taken)) = outcome else { return Poll::Pending };
+        let heir = &mut this.notification.heir;
+        *heir = heir.take().or_else(|| this.condvar.heir(taken));
+        Poll::Ready(())
+    }
+
+    /// Leaves the condvar's queue, and passes on a notification that is on its way.
+    fn stop_listening(self: Pin<&mut Self>) {
+        self.project().listener.set(None);
+    }
+
+    fn poll_relock(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<G> {
+        let mut this = self.as_mut().project();
+        let Some(relock) = this.relock.as_mut().as_pin_mut() else { polled_after_completion() };
+        let heir = &mut this.notification.heir;
+        let guard = ready!(G::poll_for_condvar(relock, cx, Bequest(heir.as_ref())));
+        *heir = None;
+        this.relock.set(None);
+        self.stop_listening();
+        Poll::Ready(guard)
+    }
 }
 
 impl<G: CondvarGuard> Future for Wait<'_, G> {
     type Output = G;
 
-    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<G> {
-        let mut this = self.project();
-        if this.guard.is_some() {
-            this.listener.set(Some(this.condvar.listener(*this.site)));
-        }
-        let Some(mut listener) = this.listener.as_mut().as_pin_mut() else {
-            polled_after_completion()
-        };
-        // Joining comes before unlocking, so no notification falls between the two.
-        let outcome = listener.as_mut().step(Sleeper::task(cx.waker()));
-        if let Some(guard) = this.guard.take() {
-            this.relock.set(Some(G::unlock_for_condvar(guard, Origin(*this.site))));
-        }
-        let (Some((_, taken)), Some(relock)) = (outcome, this.relock.as_pin_mut()) else {
-            return Poll::Pending;
-        };
-        let heir = &mut this.notification.heir;
-        *heir = heir.take().or_else(|| this.condvar.heir(taken));
-        let guard = ready!(G::poll_for_condvar(relock, cx, Bequest(heir.as_ref())));
-        *heir = None;
-        this.listener.set(None);
-        Poll::Ready(guard)
+    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<G> {
+        ready!(self.as_mut().poll_notified(cx));
+        self.poll_relock(cx)
     }
 }
 
 impl<G: CondvarGuard> FusedFuture for Wait<'_, G> {
     fn is_terminated(&self) -> bool {
-        self.guard.is_none() && self.listener.is_none()
+        self.guard.is_none() && self.relock.is_none()
     }
 }
 
@@ -137,5 +152,56 @@ impl<G: CondvarGuard, F: FnMut(&mut G::Target) -> bool> FusedFuture for WaitWhil
 impl<G: CondvarGuard, F> fmt::Debug for WaitWhile<'_, G, F> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("WaitWhile").finish_non_exhaustive()
+    }
+}
+
+/// The future of [`Condvar::wait_with_timer`](super::Condvar::wait_with_timer), and of
+/// `wait_timeout`.
+///
+/// It holds the mutex until first polled. It panics if polled after it has completed.
+#[must_use = "futures do nothing unless polled"]
+#[pin_project]
+pub struct WaitWithTimer<'a, G: CondvarGuard, F> {
+    #[pin]
+    wait: Wait<'a, G>,
+    #[pin]
+    timer: F,
+    /// Present once it only waits for the mutex.
+    ending: Option<Result<(), TimeoutError>>,
+}
+
+impl<'a, G: CondvarGuard, F> WaitWithTimer<'a, G, F> {
+    pub(super) fn new(wait: Wait<'a, G>, timer: F) -> Self {
+        Self { wait, timer, ending: None }
+    }
+}
+
+impl<G: CondvarGuard, F: Future> Future for WaitWithTimer<'_, G, F> {
+    type Output = (G, Result<(), TimeoutError>);
+
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
+        let mut this = self.project();
+        let ending = match this.ending {
+            Some(ending) => ending,
+            None if this.wait.as_mut().poll_notified(cx).is_ready() => this.ending.insert(Ok(())),
+            None => {
+                ready!(this.timer.poll(cx));
+                this.wait.as_mut().stop_listening();
+                this.ending.insert(Err(TimeoutError(())))
+            }
+        };
+        this.wait.poll_relock(cx).map(|guard| (guard, ending.clone()))
+    }
+}
+
+impl<G: CondvarGuard, F: Future> FusedFuture for WaitWithTimer<'_, G, F> {
+    fn is_terminated(&self) -> bool {
+        self.wait.is_terminated()
+    }
+}
+
+impl<G: CondvarGuard, F> fmt::Debug for WaitWithTimer<'_, G, F> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("WaitWithTimer").finish_non_exhaustive()
     }
 }

@@ -4,7 +4,7 @@ use std::fmt;
 use std::pin::pin;
 use std::time::{Duration, Instant};
 
-use super::future::{Wait, WaitWhile};
+use super::future::{Wait, WaitWhile, WaitWithTimer};
 use super::guard::CondvarGuard;
 use super::guard::sealed::Origin;
 use super::raw::RawCondvar;
@@ -16,10 +16,11 @@ use crate::wait::{Handle, Patience, Sleeper};
 
 /// A condition variable for [`Mutex`](crate::Mutex), on which tasks and threads can wait together.
 ///
-/// A notified waiter that is dropped passes its notification on. So does one that, when woken
-/// for it or for the mutex, stays silent for its [grace](Policy::with_grace). If it
-/// was only slow, both it and the next waiter return, so **wakes can be spurious**: wait in a loop,
-/// or with [`wait_while`](Self::wait_while).
+/// Waiters are notified in the order that they arrived. A notified waiter that is dropped passes
+/// its notification on. So does one that is woken, by the notification or for the mutex, and is not
+/// polled within its [grace](Policy::with_grace); time spent waiting for the mutex does not count.
+/// If it was only slow, both it and the next waiter return, so **wakes can be spurious**: wait in a
+/// loop, or with [`wait_while`](Self::wait_while).
 ///
 /// ```
 /// # #[tokio::main(flavor = "current_thread")] async fn main() {
@@ -113,6 +114,71 @@ impl Condvar {
         F: FnMut(&mut G::Target) -> bool,
     {
         WaitWhile::new(self.wait(guard), condition)
+    }
+
+    /// As [`wait`](Self::wait), but stops waiting for a notification after `timeout`. Either way it
+    /// locks the mutex again, however long that takes, and gives the guard back.
+    ///
+    /// It needs the `tokio` feature, and a target with a clock.
+    /// [`wait_with_timer`](Self::wait_with_timer) works on any executor.
+    ///
+    /// # Panics
+    ///
+    /// Outside a tokio runtime that has its timer enabled.
+    ///
+    /// # Cancel safety
+    ///
+    /// As for [`wait`](Self::wait). A wait that times out uses up no notification.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # #[tokio::main(flavor = "current_thread")] async fn main() {
+    /// let (mutex, changed) = (heartlock::Mutex::new(7), heartlock::Condvar::new());
+    /// let timeout = std::time::Duration::from_millis(5);
+    /// let (guard, notified) = changed.wait_timeout(mutex.lock().await, timeout).await;
+    /// assert!(*guard == 7 && notified.is_err());
+    /// # }
+    /// ```
+    #[cfg(all(feature = "tokio", not(all(target_family = "wasm", target_os = "unknown"))))]
+    #[track_caller]
+    pub fn wait_timeout<G: CondvarGuard>(
+        &self,
+        guard: G,
+        timeout: Duration,
+    ) -> WaitWithTimer<'_, G, tokio::time::Sleep> {
+        self.wait_with_timer(guard, tokio::time::sleep(timeout))
+    }
+
+    /// As [`wait`](Self::wait), but stops waiting for a notification when `timer`, which can be any
+    /// future, completes. Either way it locks the mutex again, and gives the guard back.
+    ///
+    /// # Cancel safety
+    ///
+    /// As for [`wait`](Self::wait). A wait that times out uses up no notification.
+    ///
+    /// # Examples
+    ///
+    /// One limit for a whole loop:
+    ///
+    /// ```
+    /// # smol::block_on(async {
+    /// let (jobs, arrived) = (heartlock::Mutex::new(Vec::<u32>::new()), heartlock::Condvar::new());
+    /// let mut timer = smol::Timer::after(std::time::Duration::from_millis(5));
+    /// let (mut guard, mut notified) = (jobs.lock().await, Ok(()));
+    /// while guard.is_empty() && notified.is_ok() {
+    ///     (guard, notified) = arrived.wait_with_timer(guard, &mut timer).await;
+    /// }
+    /// assert_eq!(guard.pop(), None);
+    /// # });
+    /// ```
+    #[track_caller]
+    pub fn wait_with_timer<G: CondvarGuard, F: IntoFuture>(
+        &self,
+        guard: G,
+        timer: F,
+    ) -> WaitWithTimer<'_, G, F::IntoFuture> {
+        WaitWithTimer::new(self.wait(guard), timer.into_future())
     }
 
     /// As [`wait`](Self::wait), blocking this thread. It does not panic inside a runtime.

@@ -5,6 +5,6 @@ mod guard;
 mod lock;
 mod raw;
 
-pub use future::{Wait, WaitWhile};
+pub use future::{Wait, WaitWhile, WaitWithTimer};
 pub use guard::CondvarGuard;
 pub use lock::Condvar;

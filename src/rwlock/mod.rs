@@ -9,9 +9,11 @@ mod read;
 mod upgradable;
 mod write;
 
-pub use future::{Read, ReadOwned, UpgradableRead, Upgrade, Write, WriteOwned};
+pub use future::{
+    Read, ReadOwned, UpgradableRead, UpgradableReadOwned, Upgrade, UpgradeOwned, Write, WriteOwned,
+};
 pub use lock::RwLock;
 pub use mapped::{OwnedRwLockMappedWriteGuard, RwLockMappedWriteGuard};
 pub use read::{OwnedRwLockReadGuard, RwLockReadGuard};
-pub use upgradable::RwLockUpgradableReadGuard;
+pub use upgradable::{OwnedRwLockUpgradableReadGuard, RwLockUpgradableReadGuard};
 pub use write::{OwnedRwLockWriteGuard, RwLockWriteGuard};

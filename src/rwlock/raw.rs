@@ -171,6 +171,14 @@ unsafe impl WeakensTo<RawRwLock, Reader> for Writer {
     }
 }
 
+// SAFETY: one subtraction leaves one place, and sets the bit, which no other holder can have.
+unsafe impl WeakensTo<RawRwLock, UpgradableReader> for Writer {
+    #[inline]
+    fn weaken(gate: &RawRwLock) {
+        gate.downgrade(Self, UpgradableReader);
+    }
+}
+
 /// What an upgradable reader lacks of being a writer.
 #[derive(Clone, Copy)]
 pub(crate) struct Upgrader;

@@ -1,0 +1,177 @@
+//! What a channel's handles share.
+//!
+//! A slot is taken from the semaphore and forgotten. It is added again when its message is received,
+//! or its permit given up. Whether a message is in time for a close is settled by the inbox alone.
+
+use std::fmt;
+use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
+use std::time::Duration;
+
+use tokio::sync::Notify;
+use tokio::sync::mpsc::error::{SendError, TrySendError};
+
+use super::inbox::{Closed, Inbox};
+use crate::{AcquireError, Mutex, Policy, Semaphore, SemaphorePermit, TryAcquireError};
+
+pub(super) struct Chan<T> {
+    /// Shared, so that a wait can own it.
+    pub(super) slots: Arc<Semaphore>,
+    pub(super) max_capacity: usize,
+    pub(super) inbox: Inbox<T>,
+    pub(super) strong_count: AtomicUsize,
+    pub(super) weak_count: AtomicUsize,
+    closing: Notify,
+    /// Held while slots are [gathered](Self::gather), or two could each get half of what they need.
+    gatherer: Mutex<()>,
+}
+
+// As tokio's channel is. No user code runs while it is half changed.
+impl<T> UnwindSafe for Chan<T> {}
+impl<T> RefUnwindSafe for Chan<T> {}
+
+impl<T> Chan<T> {
+    #[track_caller]
+    pub(super) fn new(max_capacity: usize, policy: Policy) -> Self {
+        let in_order = policy.with_passing_bound(Duration::ZERO);
+        Self {
+            slots: Arc::new(Semaphore::with_policy(max_capacity, in_order)),
+            max_capacity,
+            inbox: Inbox::new(),
+            strong_count: AtomicUsize::new(1),
+            weak_count: AtomicUsize::new(0),
+            closing: Notify::new(),
+            gatherer: Mutex::with_policy((), in_order),
+        }
+    }
+
+    /// Puts `message` in `slot`, or gives it back if the channel is closed.
+    #[inline]
+    pub(super) fn deliver(
+        &self,
+        slot: Result<SemaphorePermit<'_>, AcquireError>,
+        message: T,
+    ) -> Result<(), SendError<T>> {
+        let Ok(slot) = slot else { return Err(SendError(message)) };
+        slot.forget();
+        self.inbox.push(message).map_err(|message| {
+            self.slots.add_permits(1);
+            SendError(message)
+        })
+    }
+
+    /// Makes `count` slots that have been taken into permits, unless the channel is closed.
+    pub(super) fn promise(&self, count: usize) -> Result<(), SendError<()>> {
+        self.inbox.promise(count).map_err(|Closed| {
+            self.slots.add_permits(count);
+            SendError(())
+        })
+    }
+
+    /// Gives up `count` permits.
+    pub(super) fn withdraw(&self, count: usize) {
+        self.slots.add_permits(count);
+        self.inbox.withdraw(count);
+    }
+
+    #[track_caller]
+    pub(super) fn try_promise(&self, count: usize) -> Result<(), TrySendError<()>> {
+        if count > self.max_capacity {
+            return Err(TrySendError::Full(()));
+        }
+        // All at once, where one request can ask for so many.
+        let first = self.slots.try_acquire_many(one_request(count));
+        let mut taken = Taken::new(&self.slots, first.map_err(|error| refusal(error, ()))?);
+        if !taken.top_up(count) {
+            return Err(TrySendError::Full(()));
+        }
+        taken.count = 0;
+        Ok(self.promise(count)?)
+    }
+
+    /// Waits for more slots than one request can ask for, and makes them permits.
+    pub(super) async fn gather(&self, count: usize) -> Result<(), SendError<()>> {
+        let _alone = self.gatherer.lock().await;
+        let mut taken = Taken { slots: &self.slots, count: 0 };
+        while !taken.top_up(count) {
+            let more = self.slots.acquire_many(one_request(count - taken.count)).await;
+            taken.add(more.or(Err(SendError(())))?);
+        }
+        taken.count = 0;
+        self.promise(count)
+    }
+
+    pub(super) fn close(&self) {
+        // First, so that a sender which has been refused finds `is_closed` true.
+        self.slots.close();
+        self.inbox.close();
+        self.closing.notify_waiters();
+    }
+
+    pub(super) async fn closed(&self) {
+        // It hears of every `notify_waiters` from the moment that it is made.
+        let closing = self.closing.notified();
+        if !self.slots.is_closed() {
+            closing.await;
+        }
+    }
+}
+
+impl<T> fmt::Debug for Chan<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Chan")
+            .field("capacity", &self.slots.available_permits())
+            .field("max_capacity", &self.max_capacity)
+            .field("is_closed", &self.slots.is_closed())
+            .field("senders", &self.strong_count)
+            .finish()
+    }
+}
+
+/// As many of `count` slots as the semaphore can be asked for at once.
+pub(super) fn one_request(count: usize) -> u32 {
+    count.try_into().unwrap_or(u32::MAX)
+}
+
+pub(super) fn refusal<T>(error: TryAcquireError, value: T) -> TrySendError<T> {
+    match error {
+        TryAcquireError::Closed => TrySendError::Closed(value),
+        TryAcquireError::NoPermits => TrySendError::Full(value),
+    }
+}
+
+/// Slots that go back if the rest of a reservation cannot be had.
+struct Taken<'a> {
+    slots: &'a Semaphore,
+    count: usize,
+}
+
+impl<'a> Taken<'a> {
+    fn new(slots: &'a Semaphore, first: SemaphorePermit<'_>) -> Self {
+        let mut taken = Self { slots, count: 0 };
+        taken.add(first);
+        taken
+    }
+
+    fn add(&mut self, more: SemaphorePermit<'_>) {
+        self.count += more.num_permits();
+        more.forget();
+    }
+
+    /// Takes free slots until it has `wanted`, and gives whether it has.
+    fn top_up(&mut self, wanted: usize) -> bool {
+        if self.count < wanted {
+            self.count += self.slots.forget_permits(wanted - self.count);
+        }
+        self.count == wanted
+    }
+}
+
+impl Drop for Taken<'_> {
+    fn drop(&mut self) {
+        if self.count != 0 {
+            self.slots.add_permits(self.count);
+        }
+    }
+}

@@ -1,0 +1,162 @@
+//! The messages, and whether more can come. Nothing here knows of the channel's capacity.
+//!
+//! Senders push on a `VecDeque` under a std mutex. The receiver swaps that for an empty one, and
+//! works through its [`Batch`] with no lock. No message is dropped under the mutex, and no waker is
+//! cloned, woken or dropped.
+//!
+//! tokio's unbounded channel would not serve: it cannot refuse new messages and yet take those of
+//! permits, nor wake its receiver when the last permit is given up.
+
+use std::collections::VecDeque;
+use std::mem;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::task::{Poll, Waker};
+
+pub(super) struct Inbox<T>(Mutex<State<T>>);
+
+struct State<T> {
+    messages: VecDeque<T>,
+    /// How many permits are out. Each may bring a message, even after a close.
+    promised: usize,
+    is_closed: bool,
+    has_senders: bool,
+    receiver: Option<Waker>,
+}
+
+impl<T> State<T> {
+    fn expects_more(&self) -> bool {
+        self.has_senders && (!self.is_closed || self.promised != 0)
+    }
+}
+
+/// The receiver has closed the channel.
+pub(super) struct Closed;
+
+impl<T> Inbox<T> {
+    pub(super) fn new() -> Self {
+        Self(Mutex::new(State {
+            messages: VecDeque::new(),
+            promised: 0,
+            is_closed: false,
+            has_senders: true,
+            receiver: None,
+        }))
+    }
+
+    #[inline]
+    fn lock(&self) -> MutexGuard<'_, State<T>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Makes a change, and wakes the receiver if it then has something to return.
+    #[inline]
+    fn update<R>(&self, change: impl FnOnce(&mut State<T>) -> R) -> R {
+        let mut state = self.lock();
+        let result = change(&mut state);
+        let has_news = !state.messages.is_empty() || !state.expects_more();
+        let receiver = state.receiver.take_if(|_| has_news);
+        drop(state);
+        if let Some(receiver) = receiver {
+            receiver.wake();
+        }
+        result
+    }
+
+    /// Gives the message back if the channel is closed.
+    #[inline]
+    pub(super) fn push(&self, message: T) -> Result<(), T> {
+        self.update(|state| {
+            if state.is_closed {
+                return Err(message);
+            }
+            state.messages.push_back(message);
+            Ok(())
+        })
+    }
+
+    pub(super) fn promise(&self, messages: usize) -> Result<(), Closed> {
+        let mut state = self.lock();
+        (!state.is_closed).then(|| state.promised += messages).ok_or(Closed)
+    }
+
+    pub(super) fn push_promised(&self, message: T) {
+        self.update(|state| {
+            state.messages.push_back(message);
+            state.promised -= 1;
+        });
+    }
+
+    pub(super) fn withdraw(&self, promises: usize) {
+        self.update(|state| state.promised -= promises);
+    }
+
+    pub(super) fn lose_last_sender(&self) {
+        self.update(|state| state.has_senders = false);
+    }
+
+    pub(super) fn close(&self) {
+        self.lock().is_closed = true;
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.lock().messages.len()
+    }
+
+    /// Moves every message to `batch`, which is empty. Gives whether there were any, unless there
+    /// are none yet: then `waker` will be woken when that changes.
+    pub(super) fn refill(&self, batch: &mut VecDeque<T>, waker: Option<&Waker>) -> Poll<bool> {
+        // Each buffer comes through here, so neither stays as large as the largest burst.
+        const KEPT_BYTES: usize = 16 << 10;
+        const KEPT_MESSAGES: usize = 32;
+        if batch.capacity() > KEPT_MESSAGES.max(KEPT_BYTES / size_of::<T>().max(1)) {
+            *batch = VecDeque::new();
+        }
+
+        // Declared first, so that it is dropped after the guard.
+        let mut spare = None;
+        loop {
+            let mut state = self.lock();
+            if !state.messages.is_empty() || !state.expects_more() {
+                mem::swap(batch, &mut state.messages);
+                return Poll::Ready(!batch.is_empty());
+            }
+            let is_set = |waker| state.receiver.as_ref().is_some_and(|set| set.will_wake(waker));
+            let Some(waker) = waker.filter(|waker| !is_set(waker)) else { return Poll::Pending };
+            if spare.is_some() {
+                mem::swap(&mut spare, &mut state.receiver);
+                return Poll::Pending;
+            }
+            drop(state);
+            spare = Some(waker.clone());
+        }
+    }
+
+    /// Moves every message to the end of `batch`, for a receiver that will not wait again.
+    pub(super) fn abandon(&self, batch: &mut VecDeque<T>) {
+        let mut state = self.lock();
+        batch.append(&mut state.messages);
+        let waker = state.receiver.take();
+        drop(state);
+        drop(waker);
+    }
+}
+
+/// The messages that the receiver has taken, and has yet to return.
+///
+/// The mutex makes it `Sync` whenever `T` is `Send`. Only [`len`](Self::len) locks it.
+pub(super) struct Batch<T>(Mutex<VecDeque<T>>);
+
+impl<T> Batch<T> {
+    pub(super) fn new() -> Self {
+        Self(Mutex::default())
+    }
+
+    #[inline]
+    pub(super) fn messages(&mut self) -> &mut VecDeque<T> {
+        self.0.get_mut().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).len()
+    }
+}

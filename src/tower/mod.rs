@@ -1,0 +1,25 @@
+//! A swap for the concurrency limit in `tower::limit`. Needs the `tower` feature.
+//!
+//! With tower's own, a clone of the service that is polled for readiness while the limit is reached,
+//! and then left idle, is given the next permit and keeps it. Here it is skipped. A clone that *has*
+//! reported ready does hold a permit, until it is called or dropped.
+//!
+//! ```
+//! # #[tokio::main(flavor = "current_thread")] async fn main() {
+//! use heartlock::tower::ConcurrencyLimitLayer;
+//! use tower::{ServiceBuilder, ServiceExt};
+//!
+//! let double = ServiceBuilder::new()
+//!     .layer(ConcurrencyLimitLayer::new(8)) // was .concurrency_limit(8)
+//!     .service_fn(async |n: u32| n.checked_mul(2).ok_or("too large"));
+//! assert_eq!(double.oneshot(21).await, Ok(42));
+//! # }
+//! ```
+//!
+//! This crate does not depend on `tower` itself, so the service does not forward `tower::load::Load`.
+
+mod layer;
+mod service;
+
+pub use layer::{ConcurrencyLimitLayer, GlobalConcurrencyLimitLayer};
+pub use service::{ConcurrencyLimit, ResponseFuture};

@@ -1,0 +1,106 @@
+//! The limited service, and its response.
+
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Poll, ready};
+
+use pin_project::pin_project;
+use tower_service::Service;
+
+use crate::{OwnedSemaphorePermit, PollSemaphore, Semaphore};
+
+/// A service that has only so many requests in progress at once. Its clones share the limit.
+///
+/// `poll_ready` takes a permit, and `call` moves it into the [`ResponseFuture`].
+///
+/// # Panics
+///
+/// `call` panics unless `poll_ready` has taken a permit for it, which it cannot do once the
+/// semaphore has been closed.
+#[derive(Debug)]
+pub struct ConcurrencyLimit<S> {
+    inner: S,
+    semaphore: PollSemaphore,
+    permit: Option<OwnedSemaphorePermit>,
+}
+
+impl<S> ConcurrencyLimit<S> {
+    /// Limits `inner` to `max` requests.
+    ///
+    /// # Panics
+    ///
+    /// If `max` is more than [`Semaphore::MAX_PERMITS`].
+    #[track_caller]
+    pub fn new(inner: S, max: usize) -> Self {
+        Self::with_semaphore(inner, Semaphore::new(max).into())
+    }
+
+    /// Has each request take a permit from `semaphore`, which may be shared, resized, or given a
+    /// [`Policy`](crate::Policy), but should not be closed.
+    pub fn with_semaphore(inner: S, semaphore: Arc<Semaphore>) -> Self {
+        Self { inner, semaphore: PollSemaphore::new(semaphore), permit: None }
+    }
+
+    /// The wrapped service.
+    pub fn get_ref(&self) -> &S {
+        &self.inner
+    }
+
+    /// The wrapped service. Calls made through this are not limited.
+    pub fn get_mut(&mut self) -> &mut S {
+        &mut self.inner
+    }
+
+    /// Gives back any permit, and unwraps the service.
+    pub fn into_inner(self) -> S {
+        self.inner
+    }
+}
+
+impl<S: Service<R>, R> Service<R> for ConcurrencyLimit<S> {
+    type Response = S::Response;
+    type Error = S::Error;
+    type Future = ResponseFuture<S::Future>;
+
+    #[track_caller]
+    fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), S::Error>> {
+        if self.permit.is_none() {
+            self.permit = ready!(self.semaphore.poll_acquire(cx));
+        }
+        self.inner.poll_ready(cx)
+    }
+
+    #[track_caller]
+    fn call(&mut self, request: R) -> Self::Future {
+        let Some(_permit) = self.permit.take() else {
+            assert!(!self.semaphore.as_ref().is_closed(), "the limit's semaphore has been closed");
+            panic!("max requests in-flight; poll_ready must be called first");
+        };
+        ResponseFuture { inner: self.inner.call(request), _permit }
+    }
+}
+
+/// The clone is not ready until it has been polled itself.
+impl<S: Clone> Clone for ConcurrencyLimit<S> {
+    fn clone(&self) -> Self {
+        Self::with_semaphore(self.inner.clone(), self.semaphore.clone_inner())
+    }
+}
+
+/// The response of a [`ConcurrencyLimit`]. It counts against the limit until it is dropped.
+#[must_use = "futures do nothing unless polled"]
+#[pin_project]
+#[derive(Debug)]
+pub struct ResponseFuture<F> {
+    #[pin]
+    inner: F,
+    _permit: OwnedSemaphorePermit,
+}
+
+impl<F: Future> Future for ResponseFuture<F> {
+    type Output = F::Output;
+
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<F::Output> {
+        self.project().inner.poll(cx)
+    }
+}
