@@ -89,9 +89,17 @@ impl Task {
         self.alarm.borrow().rings.load(Relaxed)
     }
 
+    /// An executor answers a wake with a poll that sees what the waker did. In a model this one may
+    /// not, so it does not count as that.
+    fn poll_unprompted(&self) {
+        let was_woken = self.is_woken();
+        self.poll();
+        self.alarm.borrow().is_ringing.fetch_or(was_woken && cfg!(heartlock_loom), Relaxed);
+    }
+
     pub(super) fn polling(&self) -> Op {
         let task = self.clone();
-        Box::new(move || task.poll())
+        Box::new(move || task.poll_unprompted())
     }
 
     pub(super) fn cancelling(&self) -> Op {

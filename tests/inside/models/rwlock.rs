@@ -31,8 +31,8 @@ impl RwStage {
 fn a_writers_timeout_races_the_last_readers_release() {
     without_grace(|policy| {
         let stage = RwStage::new(policy);
-        let (first, [writer], held_back) =
-            (stage.reading(), stage.queue(), stage.reader().queued());
+        let (first, [writer]) = (stage.reading(), stage.queue());
+        let held_back = stage.reader().beside(&writer).queued();
         race([writer.cancelling(), stage.ending_read(first)]);
         stage.finish(&[&held_back]);
     });
@@ -124,7 +124,7 @@ fn a_cancelled_upgrade_races_the_last_readers_release() {
     without_grace(|policy| {
         let stage = RwStage::new(policy);
         let (reader, upgrader) = (stage.reading(), stage.upgrader(None).queued());
-        let (held_back, [writer]) = (stage.reader().queued(), stage.queue());
+        let (held_back, [writer]) = (stage.reader().beside(&upgrader).queued(), stage.queue());
         race([upgrader.cancelling(), stage.ending_read(reader)]);
         stage.finish(&[&held_back, &writer]);
     });

@@ -64,7 +64,7 @@ fn a_large_request_is_dropped_against_a_release() {
     without_grace(|policy| {
         let stage = Stage::with_permits(2, policy);
         let (permit, large) = (stage.permit(), stage.keeper(3).queued());
-        let [a, b] = [(); 2].map(|()| stage.keeper(1).queued());
+        let [a, b] = [(); 2].map(|()| stage.keeper(1).beside(&large).queued());
         race([large.cancelling(), dropping(permit)]);
         stage.finish(&[&a, &b]);
     });
