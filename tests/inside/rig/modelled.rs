@@ -6,8 +6,34 @@ use std::time::Duration;
 
 pub(crate) use loom::cell::{Cell, UnsafeCell};
 pub(crate) use loom::hint::spin_loop;
-pub(crate) use loom::sync::atomic;
 pub(crate) use loom::thread;
+
+pub(crate) mod atomic {
+    use loom::sync::atomic;
+    pub(crate) use loom::sync::atomic::*;
+
+    pub(crate) struct AtomicU8(atomic::AtomicU8);
+
+    impl AtomicU8 {
+        pub(crate) fn new(value: u8) -> Self {
+            Self(atomic::AtomicU8::new(value))
+        }
+
+        /// A store that races a successful compare-and-swap of the old value comes after it. Loom
+        /// leaves the two unordered, and would show a waiter `Parked` after it was given a turn.
+        pub(crate) fn store(&self, value: u8, order: Ordering) {
+            self.0.swap(value, order);
+        }
+    }
+
+    impl std::ops::Deref for AtomicU8 {
+        type Target = atomic::AtomicU8;
+
+        fn deref(&self) -> &Self::Target {
+            &self.0
+        }
+    }
+}
 
 macro_rules! const_fn {
     ($(#[$attr:meta])* $vis:vis const fn $($rest:tt)*) => {
