@@ -19,8 +19,9 @@ use crate::wait::{self, Acquire, Handle, Hold, Patience};
 /// A mutual exclusion lock that tasks can await and threads can block on.
 ///
 /// It has the interface of `tokio::sync::Mutex`. Unlike that one, it is never given to a waiter
-/// that is not running, so a lock future that is no longer polled cannot wedge it. By default it is
-/// not strictly first come, first served: see [`Policy`].
+/// that is not running, so a lock future that is no longer polled cannot wedge it. Waiters get in by
+/// arrival, except that running tasks may [briefly go first](Policy::DEFAULT) while threads contend
+/// for very short holds.
 ///
 /// A panic while the lock is held releases it, and poisons nothing.
 ///
@@ -127,7 +128,7 @@ impl<T: ?Sized> Mutex<T> {
     ///
     /// # Errors
     ///
-    /// If the lock is held, or is reserved for a waiter whose turn has not lapsed.
+    /// If the lock is held, or is kept for a waiter whose turn has not lapsed.
     ///
     /// # Examples
     ///
