@@ -11,7 +11,8 @@ use super::panic::contain;
 pub(crate) fn spawn(name: &str, body: fn()) -> bool {
     // Some versions of std panic if this is called from a thread-local's destructor.
     let spawn = || contain(|| thread::Builder::new().name(name.into()).spawn(body).is_ok());
-    with_signals_blocked(spawn).unwrap_or(false)
+    // Each thread of this crate's keeps time.
+    super::HAS_CLOCK && with_signals_blocked(spawn).unwrap_or(false)
 }
 
 /// A new thread inherits the mask, so there is no moment at which it could take a signal.
