@@ -15,7 +15,7 @@ use crate::sys::thread_number;
 use crate::turns::{Count, Home};
 
 /// One round is enough for a task that tokio runs itself. A `LocalSet` runs 61 tasks in each.
-const ROUNDS_PER_GRACE: u32 = 16;
+pub(super) const ROUNDS_PER_GRACE: u32 = 16;
 
 /// For a queue whose view has just been given this thread as its home.
 #[inline]

@@ -65,6 +65,9 @@ impl<G: Gate> Watcher<'_, G> {
             None => Home::ELSEWHERE,
         };
 
+        if self.cause == Cause::Refusal && home == Home::ELSEWHERE {
+            crate::sys::note_refusal();
+        }
         let is_overlooked = || {
             let grace = grace_nanos(queue.grace, home).saturating_mul(1 << node.doublings.get());
             node.heartbeat().is_some_and(|since| since.nanos_before(Tick::now()) >= grace)

@@ -53,14 +53,10 @@ mod source {
 
 #[cfg(not(target_os = "linux"))]
 mod source {
-    use std::sync::LazyLock;
-    use std::time::Instant;
-
     pub(super) use self::precise as coarse;
 
     #[inline]
     pub(super) fn precise() -> u64 {
-        static START: LazyLock<Instant> = LazyLock::new(Instant::now);
-        START.elapsed().as_nanos() as u64
+        crate::sys::clock::Tick::now().to_bits()
     }
 }
