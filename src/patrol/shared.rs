@@ -6,7 +6,7 @@ use std::ptr::{self, NonNull};
 
 use crate::policy::Grace;
 use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release};
-use crate::sys::atomic::{AtomicPtr, AtomicU8, AtomicU32, fence};
+use crate::sys::atomic::{AtomicPtr, AtomicU8, AtomicU32};
 use crate::sys::const_fn;
 use crate::turns::{AtomicView, Lapse, Ticket, View};
 
@@ -141,7 +141,8 @@ impl<T> Drop for Shared<T> {
         let owners = unsafe { &(*self.0.as_ptr()).owners };
         // Release and Acquire: every owner's use comes before the last one frees it.
         if owners.fetch_sub(1, Release) == 1 {
-            fence(Acquire);
+            // ThreadSanitizer would not see a fence.
+            owners.load(Acquire);
             // SAFETY: `Lazy::fill` boxed it, and there is no other owner.
             drop(unsafe { Box::from_raw(self.0.as_ptr()) });
         }
