@@ -73,6 +73,11 @@ unsafe impl<const N: usize> RawMutex for Anderson<N> {
     }
 
     #[inline]
+    fn is_locked(&self) -> bool {
+        !self.is_served(self.next.load(Relaxed))
+    }
+
+    #[inline]
     unsafe fn unlock(&self) {
         let successor = self.holder.load(Relaxed) + 1;
         self.slots.at(successor).store(successor, Release);

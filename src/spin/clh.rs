@@ -61,9 +61,14 @@ unsafe impl RawMutex for Clh {
     }
 
     #[inline]
+    fn is_locked(&self) -> bool {
+        self.queue.holder.is_present()
+    }
+
+    #[inline]
     unsafe fn unlock(&self) {
         // SAFETY: invariant 1; this store is the owner's last use.
-        unsafe { at(self.queue.holder()) }.state.store(RELEASED, Release);
+        unsafe { at(self.queue.holder.vacate()) }.state.store(RELEASED, Release);
     }
 }
 

@@ -16,6 +16,7 @@
 use lock_api::RawMutex;
 
 use super::api::{default_and_debug, raw_mutex_items, raw_mutex_timed};
+use super::holder::Holder;
 use super::node::{Link, NULL, Node, at, mark};
 use super::pool;
 use super::wait::Patience;
@@ -33,13 +34,13 @@ const RELEASED: Link = mark(1);
 /// those has no bound in theory, and is a few per thread in practice.
 pub struct ClhNb {
     tail: AtomicPtr<Node>,
-    holder: AtomicPtr<Node>,
+    holder: Holder,
 }
 
 impl ClhNb {
     const_fn! {
         const fn new() -> Self {
-            Self { tail: AtomicPtr::new(NULL), holder: AtomicPtr::new(NULL) }
+            Self { tail: AtomicPtr::new(NULL), holder: Holder::new() }
         }
     }
 
@@ -52,7 +53,7 @@ impl ClhNb {
         // SAFETY: the swap queued `node` behind `pred`.
         let acquired = pred.is_null() || unsafe { self.wait(node, pred, patience) };
         if acquired {
-            self.holder.store(node, Relaxed);
+            self.holder.set(node);
         }
         acquired
     }
@@ -109,9 +110,14 @@ unsafe impl RawMutex for ClhNb {
     raw_mutex_items!(through acquire);
 
     #[inline]
+    fn is_locked(&self) -> bool {
+        self.holder.is_present()
+    }
+
+    #[inline]
     unsafe fn unlock(&self) {
         // SAFETY: the holder's node is its own, and first in the queue.
-        unsafe { self.depart(self.holder.load(Relaxed), NULL, RELEASED) };
+        unsafe { self.depart(self.holder.vacate(), NULL, RELEASED) };
     }
 }
 

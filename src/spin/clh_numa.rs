@@ -71,9 +71,14 @@ unsafe impl RawMutex for ClhNuma {
     }
 
     #[inline]
+    fn is_locked(&self) -> bool {
+        self.queue.holder.is_present()
+    }
+
+    #[inline]
     unsafe fn unlock(&self) {
         // SAFETY: invariant 1; this swap is the owner's last use.
-        let flag = unsafe { at(self.queue.holder()) }.next.swap(RELEASED, AcqRel);
+        let flag = unsafe { at(self.queue.holder.vacate()) }.next.swap(RELEASED, AcqRel);
         // SAFETY: invariant 2.
         if let Some(granted) = unsafe { flag.cast::<AtomicBool>().as_ref() } {
             granted.store(true, Release);

@@ -11,6 +11,7 @@
 //! 2. Only the thread that moved `probe` off `IDLE` pins the tail.
 //! 3. With no call in progress, the last node is the only one that the lock has.
 
+use super::holder::Holder;
 use super::node::{Link, NULL, Node, mark};
 use super::pool;
 use super::wait::spin_for;
@@ -29,13 +30,13 @@ pub(super) struct ClhTail {
     /// Null until the lock is first taken.
     tail: AtomicPtr<Node>,
     probe: AtomicPtr<Node>,
-    holder: AtomicPtr<Node>,
+    pub(super) holder: Holder,
 }
 
 impl ClhTail {
     const_fn! {
         pub(super) const fn new() -> Self {
-            Self { tail: AtomicPtr::new(NULL), probe: AtomicPtr::new(IDLE), holder: AtomicPtr::new(NULL) }
+            Self { tail: AtomicPtr::new(NULL), probe: AtomicPtr::new(IDLE), holder: Holder::new() }
         }
     }
 
@@ -103,16 +104,11 @@ impl ClhTail {
     /// `pred` is null, or fit for [`pool::keep`].
     #[inline]
     pub(super) unsafe fn enter(&self, node: Link, pred: Link) {
-        self.holder.store(node, Relaxed);
+        self.holder.set(node);
         if !pred.is_null() {
             // SAFETY: the caller's promise.
             unsafe { pool::keep(pred) };
         }
-    }
-
-    #[inline]
-    pub(super) fn holder(&self) -> Link {
-        self.holder.load(Relaxed)
     }
 }
 

@@ -26,6 +26,7 @@ use lock_api::RawMutex;
 
 use super::api::{default_and_debug, raw_mutex_items, raw_mutex_timed};
 use super::heartbeat::{Pulse, Timing};
+use super::holder::Holder;
 use super::node::{Link, NULL, Node, at, mark};
 use super::pool;
 use super::tuning::Tuning;
@@ -58,7 +59,7 @@ const SOLE: u32 = 1;
 pub struct ClhTp {
     /// Null until the lock is first taken.
     tail: AtomicPtr<Node>,
-    holder: AtomicPtr<Node>,
+    holder: Holder,
     timing: Timing,
 }
 
@@ -81,7 +82,7 @@ impl ClhTp {
         /// A free lock with other constants than the defaults, for `Mutex::from_raw`.
         #[must_use]
         pub const fn with_tuning(tuning: Tuning) -> Self {
-            Self { tail: AtomicPtr::new(NULL), holder: AtomicPtr::new(NULL), timing: Timing::new(tuning) }
+            Self { tail: AtomicPtr::new(NULL), holder: Holder::new(), timing: Timing::new(tuning) }
         }
     }
 
@@ -109,7 +110,7 @@ impl ClhTp {
             }
         };
         if outcome == Outcome::Acquired {
-            self.holder.store(node, Relaxed);
+            self.holder.set(node);
         }
         outcome
     }
@@ -172,9 +173,14 @@ unsafe impl RawMutex for ClhTp {
     raw_mutex_items!(through acquire);
 
     #[inline]
+    fn is_locked(&self) -> bool {
+        self.holder.is_present()
+    }
+
+    #[inline]
     unsafe fn unlock(&self) {
         // SAFETY: invariant 2; this store is the owner's last use.
-        unsafe { at(self.holder.load(Relaxed)) }.prev.store(RELEASED, Release);
+        unsafe { at(self.holder.vacate()) }.prev.store(RELEASED, Release);
     }
 }
 

@@ -119,9 +119,14 @@ unsafe impl RawMutex for ClhTry {
     raw_mutex_items!(through acquire);
 
     #[inline]
+    fn is_locked(&self) -> bool {
+        self.queue.holder.is_present()
+    }
+
+    #[inline]
     unsafe fn unlock(&self) {
         // SAFETY: the holder's node is its own until this succeeds.
-        unsafe { change_when_thawed(self.queue.holder(), RELEASED) };
+        unsafe { change_when_thawed(self.queue.holder.vacate(), RELEASED) };
     }
 }
 

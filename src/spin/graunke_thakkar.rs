@@ -101,6 +101,11 @@ unsafe impl<const N: usize> RawMutex for GraunkeThakkar<N> {
     }
 
     #[inline]
+    fn is_locked(&self) -> bool {
+        !self.is_released(self.tail.load(Relaxed))
+    }
+
+    #[inline]
     unsafe fn unlock(&self) {
         self.free_slot(self.holder.load(Relaxed));
     }

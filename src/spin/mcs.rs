@@ -59,8 +59,13 @@ unsafe impl RawMutex for Mcs {
     }
 
     #[inline]
+    fn is_locked(&self) -> bool {
+        !self.queue.is_empty()
+    }
+
+    #[inline]
     unsafe fn unlock(&self) {
-        let node = self.queue.holder();
+        let node = self.queue.holder.node();
         // SAFETY: the successor stays by invariant 2, and by invariant 1 is done with `node`.
         unsafe {
             if let Some(successor) = self.queue.successor_or_free(node) {

@@ -90,6 +90,11 @@ unsafe impl RawMutex for McsK42 {
     }
 
     #[inline]
+    fn is_locked(&self) -> bool {
+        self.tail.load(Relaxed) != NOBODY
+    }
+
+    #[inline]
     unsafe fn unlock(&self) {
         if linked(&self.first).is_none()
             && self.tail.compare_exchange(HELD, NOBODY, Release, Relaxed).is_ok()

@@ -115,8 +115,13 @@ unsafe impl RawMutex for McsNb {
     raw_mutex_items!(through acquire);
 
     #[inline]
+    fn is_locked(&self) -> bool {
+        self.queue.holder.is_present()
+    }
+
+    #[inline]
     unsafe fn unlock(&self) {
-        let node = self.queue.holder();
+        let node = self.queue.holder.vacate();
         // SAFETY: invariants 1 and 3.
         unsafe {
             if at(node).next.load(Relaxed).is_null() && self.queue.replace_last(node, NULL) {

@@ -1,5 +1,6 @@
 //! The lock word of the MCS locks, which is null when the queue is empty.
 
+use super::holder::Holder;
 use super::node::{Link, NULL, Node, at};
 use super::pool;
 use super::wait::spin_for;
@@ -9,13 +10,13 @@ use crate::sys::const_fn;
 
 pub(super) struct McsTail {
     tail: AtomicPtr<Node>,
-    holder: AtomicPtr<Node>,
+    pub(super) holder: Holder,
 }
 
 impl McsTail {
     const_fn! {
         pub(super) const fn new() -> Self {
-            Self { tail: AtomicPtr::new(NULL), holder: AtomicPtr::new(NULL) }
+            Self { tail: AtomicPtr::new(NULL), holder: Holder::new() }
         }
     }
 
@@ -29,7 +30,7 @@ impl McsTail {
         let pred = self.tail.swap(node, AcqRel);
         let acquired = pred.is_null() || wait(node, pred);
         if acquired {
-            self.set_holder(node);
+            self.holder.set(node);
         }
         acquired
     }
@@ -37,13 +38,13 @@ impl McsTail {
     /// Takes the lock if the queue is empty.
     #[inline]
     pub(super) fn try_enter(&self) -> bool {
-        if !self.last().is_null() {
+        if !self.is_empty() {
             return false;
         }
         let node = pool::take_without_successor();
         let acquired = self.replace_last(NULL, node);
         if acquired {
-            self.set_holder(node);
+            self.holder.set(node);
         } else {
             // SAFETY: the node was never published.
             unsafe { pool::keep(node) };
@@ -78,13 +79,8 @@ impl McsTail {
     }
 
     #[inline]
-    pub(super) fn holder(&self) -> Link {
-        self.holder.load(Relaxed)
-    }
-
-    #[inline]
-    pub(super) fn set_holder(&self, node: Link) {
-        self.holder.store(node, Relaxed);
+    pub(super) fn is_empty(&self) -> bool {
+        self.last().is_null()
     }
 
     /// Frees the node of a leaked guard, if there is one.
@@ -93,9 +89,9 @@ impl McsTail {
     ///
     /// The lock is being dropped, and is held unless its queue is empty.
     pub(super) unsafe fn destroy_holder(&mut self) {
-        if !self.last().is_null() {
+        if !self.is_empty() {
             // SAFETY: the guard that could use the node no longer exists.
-            unsafe { pool::destroy(self.holder()) };
+            unsafe { pool::destroy(self.holder.node()) };
         }
     }
 }

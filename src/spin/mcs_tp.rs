@@ -95,7 +95,7 @@ impl McsTp {
             // SAFETY: the node is ours and waiting again.
             let outcome = unsafe { self.wait(node, patience) };
             if outcome == GRANTED {
-                self.queue.set_holder(node);
+                self.queue.holder.set(node);
             }
             return outcome;
         }
@@ -215,8 +215,13 @@ unsafe impl RawMutex for McsTp {
     raw_mutex_items!(through acquire);
 
     #[inline]
+    fn is_locked(&self) -> bool {
+        !self.queue.is_empty()
+    }
+
+    #[inline]
     unsafe fn unlock(&self) {
-        let node = self.queue.holder();
+        let node = self.queue.holder.node();
         // SAFETY: the holder's node is its own, and its alone once the successor is known.
         unsafe {
             if let Some(successor) = self.queue.successor_or_free(node) {
@@ -229,7 +234,7 @@ unsafe impl RawMutex for McsTp {
 
 impl Drop for McsTp {
     fn drop(&mut self) {
-        if !self.queue.last().is_null() {
+        if !self.queue.is_empty() {
             // SAFETY: by invariant 3 a leaked guard holds the lock. No call is in progress, so
             // every waiter has timed out, and releasing gives all their nodes back.
             unsafe { self.unlock() };

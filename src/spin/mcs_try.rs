@@ -122,9 +122,14 @@ unsafe impl RawMutex for McsTry {
     raw_mutex_items!(through acquire);
 
     #[inline]
+    fn is_locked(&self) -> bool {
+        !self.queue.is_empty()
+    }
+
+    #[inline]
     unsafe fn unlock(&self) {
         // SAFETY: the holder's node is its own, and first in the queue.
-        unsafe { self.depart(self.queue.holder(), NULL, GRANTED) };
+        unsafe { self.depart(self.queue.holder.node(), NULL, GRANTED) };
     }
 }
 

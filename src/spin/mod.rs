@@ -30,6 +30,7 @@
 //!   to about one acquisition per time slice. If a thread may sleep, prefer a lock that lets it.
 //! - `try_lock` waits for nobody. It can fail on a free lock only while another thread is in the
 //!   middle of a call on that lock.
+//! - `is_locked` only reads. While another thread is in the middle of a call, it may say either.
 //! - None is reentrant or poisoned by a panic. Guards may be dropped in any order, or leaked.
 //! - Heap nodes come from a pool per thread, which allocates only while it warms up and is freed
 //!   when the thread exits. A lock with heap nodes cannot guard the global allocator.
@@ -46,6 +47,7 @@ mod clh_tp;
 mod clh_try;
 mod graunke_thakkar;
 mod heartbeat;
+mod holder;
 mod mcs;
 mod mcs_k42;
 mod mcs_nb;

@@ -95,6 +95,7 @@ fn check<R: RawMutex + 'static>(
             Main::Outlasts | Main::Leaks => 0,
         };
         entries += threads.into_iter().map(|thread| thread.join().unwrap()).sum::<usize>();
+        assert_eq!(guarded.lock.is_locked(), matches!(main, Main::Outlasts | Main::Leaks));
         match main {
             Main::Leaks => return assert_eq!(entries, 0, "a held lock was entered"),
             Main::Outlasts => entries += guarded.count_and_release(),

@@ -5,7 +5,7 @@ use lock_api::RawMutex;
 use super::api::{default_and_debug, raw_mutex_items, raw_mutex_timed};
 use super::wait::Patience;
 use crate::sys::atomic::AtomicBool;
-use crate::sys::atomic::Ordering::{Acquire, Release};
+use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release};
 use crate::sys::const_fn;
 
 /// The test-and-set lock: one flag, which every waiter keeps swapping.
@@ -37,6 +37,11 @@ impl Tas {
 // SAFETY: only one swap can find the flag clear, and only the holder clears it.
 unsafe impl RawMutex for Tas {
     raw_mutex_items!(through acquire);
+
+    #[inline]
+    fn is_locked(&self) -> bool {
+        self.held.load(Relaxed)
+    }
 
     #[inline]
     unsafe fn unlock(&self) {

@@ -51,6 +51,11 @@ unsafe impl RawMutex for TasBackoff {
     raw_mutex_items!(through acquire);
 
     #[inline]
+    fn is_locked(&self) -> bool {
+        self.held.load(Relaxed)
+    }
+
+    #[inline]
     unsafe fn unlock(&self) {
         self.held.store(false, Release);
     }

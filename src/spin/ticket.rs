@@ -42,6 +42,11 @@ unsafe impl RawMutex for Ticket {
     }
 
     #[inline]
+    fn is_locked(&self) -> bool {
+        self.serving.load(Relaxed) != self.next.load(Relaxed)
+    }
+
+    #[inline]
     unsafe fn unlock(&self) {
         self.serving.store(self.serving.load(Relaxed) + 1, Release);
     }

@@ -38,6 +38,11 @@ unsafe impl RawMutex for Ttas {
     raw_mutex_items!(through acquire);
 
     #[inline]
+    fn is_locked(&self) -> bool {
+        self.held.load(Relaxed)
+    }
+
+    #[inline]
     unsafe fn unlock(&self) {
         self.held.store(false, Release);
     }

@@ -65,6 +65,18 @@ pub(crate) fn try_lock_fails_only_while_held<R: Lock>() {
     }
 }
 
+pub(crate) fn is_locked_needs_no_node<R: Lock>() {
+    let lock = Mutex::<R, ()>::default();
+    let look_from_a_new_thread = |is_held| {
+        on_threads(1, |_| assert_eq!(allocations(|| assert_eq!(lock.is_locked(), is_held)), 0));
+    };
+    look_from_a_new_thread(false);
+    let guard = lock.lock();
+    look_from_a_new_thread(true);
+    drop(guard);
+    look_from_a_new_thread(false);
+}
+
 pub(crate) fn many_are_held_and_released_in_any_order<R: Lock>() {
     let locks: Vec<_> = (0..200).map(|_| Mutex::<R, u32>::new(0)).collect();
     on_threads(2, |seed| {

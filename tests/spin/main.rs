@@ -31,6 +31,7 @@ macro_rules! tests {
             excludes_two_threads,
             excludes_more_threads_than_cores,
             try_lock_fails_only_while_held,
+            is_locked_needs_no_node,
             many_are_held_and_released_in_any_order,
             a_leaked_guard_outlives_its_thread_and_a_move,
             a_panic_releases,

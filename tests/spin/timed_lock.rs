@@ -66,7 +66,7 @@ pub(crate) fn survives_waiters_that_left_and_exited<R: TimedLock>() {
         let guard = lock.lock();
         abandon(&lock);
         drop(guard);
-        assert!(lock.try_lock().is_some());
+        assert!(!lock.is_locked() && lock.try_lock().is_some());
     });
     assert_eq!(leaked, 0);
 }

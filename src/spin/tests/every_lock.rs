@@ -74,7 +74,7 @@ fn try_lock_waits_for_no_joiner<R: Lock>(new: fn() -> R) {
         let lock = held(new());
         let joiner = Actor::new(&lock, pass_through);
         joiner.run(stop);
-        assert!(!Actor::new(&lock, try_through).finish_alone());
+        assert!(lock.is_locked() && !Actor::new(&lock, try_through).finish_alone());
         finish_together([joiner, Actor::new(&lock, release)]);
     }
 }
@@ -99,6 +99,17 @@ fn try_lock_is_not_fooled_by_reuse<R: Lock>(new: fn() -> R) {
             release(&*lock);
         }
         owner.finish_alone();
+    }
+}
+
+fn is_locked_keeps_nobody_out<R: Lock>(new: fn() -> R) {
+    for stop in 0..JOINING / 2 {
+        let lock = Arc::new(new());
+        pass_through(&*lock);
+        let looker = Actor::new(&lock, R::is_locked);
+        looker.run(stop);
+        assert!(Actor::new(&lock, try_through).finish_alone());
+        looker.finish_alone();
     }
 }
 
@@ -158,6 +169,7 @@ macro_rules! suite {
     )*};
     (any, $new:expr) => {
         suite!($new => excludes_when_shaken, try_lock_waits_for_no_joiner, try_lock_is_not_fooled_by_reuse);
+        suite!($new => is_locked_keeps_nobody_out);
     };
     (timed, $new:expr) => { suite!($new => timeouts_exclude_when_shaken); };
     (fifo, $new:expr) => { suite!($new => is_fifo); };

@@ -37,7 +37,7 @@ where
         let subject = if let Call::Release = call { &holder } else { &waiter };
         stalls += usize::from(!subject.run(steps));
         finish_together([neighbour, waiter, holder]);
-        assert!(try_through(&*lock), "the lock was lost");
+        assert!(!lock.is_locked() && try_through(&*lock), "the lock was lost");
         if last_stop {
             break;
         }
