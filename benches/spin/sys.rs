@@ -21,6 +21,7 @@ pub(crate) mod clock {
 
     impl Tick {
         pub(crate) const ZERO: Self = Self(0);
+        pub(crate) const NEVER: Self = Self(u64::MAX);
 
         pub(crate) fn now() -> Self {
             Self(crate::machine::now())

@@ -20,7 +20,8 @@
 //! 2. `RELEASED`, `LEFT` and `REMOVED` are final, and a queued node is let go only in one of those
 //!    states. So an owner needs no reference of its own, until it is removed: the remover adds one.
 //! 3. An owner changes a `WAITING` link only by compare-and-swap, so a removed one cannot enter.
-//! 4. Nodes that were `LEFT` or `REMOVED` are lent. The others are not.
+//! 4. A `LEFT` or `REMOVED` node is lent by its owner. A `RELEASED` one belongs to the next holder,
+//!    who lends it if a removed waiter still refers to it. Until then the queue refers to it.
 
 use lock_api::RawMutex;
 
@@ -120,7 +121,7 @@ impl ClhTp {
     /// `node` is ours, `BUSY`, and queued behind `pred`, to which we have a reference.
     #[cold]
     unsafe fn wait(&self, node: Link, mut pred: Link, patience: &mut Patience) -> Outcome {
-        let mut pulse = Pulse::new(&self.timing);
+        let mut pulse = Pulse::new(&self.timing, *patience);
         // Saves reading the predecessor's heartbeat until it could have gone stale.
         let mut pred_beat = Tick::ZERO;
         // SAFETY: `node` stays by invariant 2, and by invariant 1 so do `pred` and, while `pred`'s
@@ -187,9 +188,15 @@ unsafe impl RawMutex for ClhTp {
 impl Drop for ClhTp {
     fn drop(&mut self) {
         let last = self.tail.load(Relaxed);
-        if !last.is_null() {
-            // SAFETY: this is the tail's reference, and no owner is left to use a `BUSY` node.
-            unsafe { let_go(last) };
+        if last.is_null() {
+            return;
+        }
+        // SAFETY: this is the tail's reference. The first node has had no next holder to lend it
+        // (invariant 4), and no owner is left to use it.
+        unsafe {
+            if let Some(first) = let_go_of_abandoned(last) {
+                pool::destroy(first);
+            }
         }
     }
 }
@@ -265,6 +272,8 @@ unsafe fn inherit(pred: Link) -> Outcome {
     unsafe {
         if was_last_reference(pred) {
             pool::keep(pred);
+        } else {
+            pool::lend(pred, None);
         }
     }
     Outcome::Acquired
@@ -275,17 +284,33 @@ unsafe fn inherit(pred: Link) -> Outcome {
 /// # Safety
 ///
 /// The caller has a reference to `node`, and does not use it again.
-unsafe fn let_go(mut node: Link) {
+unsafe fn let_go(node: Link) {
+    // SAFETY: the caller's promise. By invariant 4, a released node that the queue no longer refers
+    // to has been lent.
+    unsafe {
+        if let Some(released) = let_go_of_abandoned(node) {
+            pool::give_back(released);
+        }
+    }
+}
+
+/// [`let_go`], but a node that was not abandoned is left to the caller to reclaim.
+///
+/// # Safety
+///
+/// As for [`let_go`].
+unsafe fn let_go_of_abandoned(mut node: Link) -> Option<Link> {
     // SAFETY: invariant 1 passes each reclaimed node's reference to us; invariant 4 says how to
     // reclaim.
     unsafe {
         while was_last_reference(node) {
             let link = at(node).prev.load(Relaxed);
             if !is_abandoned(link) {
-                return pool::destroy(node);
+                return Some(node);
             }
             pool::give_back(node);
             node = untagged(link);
         }
     }
+    None
 }

@@ -57,13 +57,18 @@ impl Timing {
 /// A waiter's side of the timing.
 pub(super) struct Pulse<'a> {
     timing: &'a Timing,
-    /// The holder's time is on the lock's cache line, so it is read only once in a while.
+    /// The holder's time is on the lock's cache line, so it is read only once in a while. A
+    /// `try_lock` never reads it, and so never yields.
     next_look: Tick,
 }
 
 impl<'a> Pulse<'a> {
-    pub(super) fn new(timing: &'a Timing) -> Self {
-        Self { timing, next_look: Tick::now().after_nanos(timing.tuning.max_hold_nanos) }
+    pub(super) fn new(timing: &'a Timing, patience: Patience) -> Self {
+        let next_look = match patience {
+            Patience::None => Tick::NEVER,
+            _ => Tick::now().after_nanos(timing.tuning.max_hold_nanos),
+        };
+        Self { timing, next_look }
     }
 
     /// Publishes the time and returns it, after yielding if the holder seems preempted.

@@ -132,7 +132,7 @@ impl McsTp {
     /// `node` is ours, linked, and not timed out.
     #[cold]
     unsafe fn wait(&self, node: Link, patience: &mut Patience) -> u32 {
-        let mut pulse = Pulse::new(&self.timing);
+        let mut pulse = Pulse::new(&self.timing, *patience);
         // SAFETY: `node` is ours, and by invariant 1 ours alone once skipped.
         unsafe {
             loop {

@@ -32,8 +32,8 @@
 //!   middle of a call on that lock.
 //! - `is_locked` only reads. While another thread is in the middle of a call, it may say either.
 //! - None is reentrant or poisoned by a panic. Guards may be dropped in any order, or leaked.
-//! - Heap nodes come from a pool per thread, which allocates only while it warms up and is freed
-//!   when the thread exits. A lock with heap nodes cannot guard the global allocator.
+//! - Heap nodes come from a pool per thread, which allocates only when its nodes are in queues, and
+//!   is freed when the thread exits. A lock with heap nodes cannot guard the global allocator.
 //! - Guards are not `Send`, which keeps them from being held across an `.await` in a spawned task.
 
 mod anderson;

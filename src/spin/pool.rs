@@ -55,6 +55,9 @@ thread_local!(static POOL: RefCell<Pool> = const { RefCell::new(Pool::new()) });
 #[cfg(all(test, heartlock_loom))]
 loom::thread_local!(static POOL: RefCell<Pool> = RefCell::new(Pool::new()));
 
+#[cfg(all(test, not(heartlock_loom)))]
+thread_local!(pub(super) static ALLOCATED: std::cell::Cell<u32> = const { std::cell::Cell::new(0) });
+
 #[inline]
 fn with_pool<R>(action: impl Fn(&mut Pool) -> R) -> R {
     let own = POOL.try_with(|pool| pool.try_borrow_mut().map(|mut pool| action(&mut pool)));
@@ -117,7 +120,7 @@ pub(super) unsafe fn destroy(node: Link) {
 
 /// # Safety
 ///
-/// The caller took `node` and is done with it, and [`give_back`] is called on it at most once.
+/// The caller took or inherited `node` and is done with it, and [`give_back`] is called on it at most once.
 pub(super) unsafe fn lend(node: Link, queue: Option<QueueId>) {
     with_pool(|pool| pool.lent.push_back(Loan { node, queue }));
 }
@@ -173,6 +176,8 @@ impl Pool {
             unsafe { &(*node).loan }.store(OPEN, Relaxed);
             return node;
         }
+        #[cfg(all(test, not(heartlock_loom)))]
+        ALLOCATED.set(ALLOCATED.get() + 1);
         Box::into_raw(Box::new(Node {
             next: AtomicPtr::new(NULL),
             prev: AtomicPtr::new(NULL),

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use super::actor::*;
 use crate::spin::heartbeat::YIELDS;
+use crate::spin::pool::ALLOCATED;
 use crate::spin::*;
 use crate::sys::rig::ManualClock;
 
@@ -125,6 +126,30 @@ fn assert_yields_only_to_a_slow_holder<R: RawMutexTimed<Duration = Duration>>(
 fn waiters_yield_only_to_a_holder_that_seems_preempted() {
     assert_yields_only_to_a_slow_holder(McsTp::with_tuning);
     assert_yields_only_to_a_slow_holder(ClhTp::with_tuning);
+}
+
+#[test]
+fn try_lock_does_not_yield_however_slowly_it_runs() {
+    ManualClock::moving_per_read(Duration::from_secs(1)).install();
+    assert!(!held(ClhTp::default()).try_lock() && !held(McsTp::default()).try_lock());
+    assert_eq!(YIELDS.get(), 0);
+}
+
+#[test]
+fn a_clh_tp_node_that_a_removed_waiter_kept_goes_to_the_next_holder() {
+    let clock = ManualClock::frozen().install();
+    let lock = Arc::new(ClhTp::with_tuning(TUNING));
+    let overtake = |_| {
+        lock.lock();
+        let removed = waiter(&lock, &clock);
+        clock.advance(STALE_AFTER * 2);
+        release(&*lock);
+        assert!(try_through(&*lock) && removed.finish_alone());
+    };
+    (0..4).for_each(overtake);
+    let when_warm = ALLOCATED.get();
+    (0..20).for_each(overtake);
+    assert_eq!(ALLOCATED.get(), when_warm);
 }
 
 #[test]
