@@ -49,6 +49,9 @@ const UNNAMED: u64 = 0;
 /// rejoins at the back. One that timed out gets its old place if it tries again before a release
 /// has passed it.
 ///
+/// A timeout waits for nobody. A release takes a few steps for each waiter that it skips and, as
+/// with [`Mcs`](super::Mcs), waits for one that has joined the queue but has yet to link itself.
+///
 /// Waiters yield their cores when the holder seems preempted, and so does a timed call on its way
 /// out, which can make it return a time slice late. `try_lock` never yields. See [`Tuning`].
 pub struct McsTp {

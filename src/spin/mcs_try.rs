@@ -41,7 +41,7 @@ const LEAVING: Link = mark(4);
 ///
 /// FIFO, and never more nodes than acquisitions in progress. The price is that a timeout or a
 /// release can wait for a neighbour that is not running; [`McsNb`](super::McsNb) makes the opposite
-/// trade.
+/// trade. Until that neighbour has linked itself or gone, it spins on the lock's own word too.
 pub struct McsTry {
     queue: McsTail,
 }

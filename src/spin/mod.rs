@@ -24,6 +24,9 @@
 //! | [`ClhNb`], [`McsNb`] | FIFO | waits for nobody | yes |
 //! | [`ClhTp`], [`McsTp`] | FIFO among running threads | waits for nobody, but may yield | yes |
 //!
+//! Of the list locks, only [`Clh`], [`ClhNuma`], [`ClhNb`], [`McsNb`] and [`ClhTp`] release without
+//! ever waiting for another thread.
+//!
 //! # What they share
 //!
 //! - A waiter keeps its core busy. With more runnable threads than cores, a strict FIFO lock slows

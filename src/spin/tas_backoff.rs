@@ -12,7 +12,8 @@ use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release};
 use crate::sys::const_fn;
 
 /// The test-and-set lock with backoff: after each failed try a waiter stays away for a random
-/// number of spins, below a limit that doubles from 8 to 1,024.
+/// number of spins, below a limit that doubles from 8 to 1,024. It then reads the flag, and swaps
+/// only if that is clear.
 ///
 /// One byte, and the fastest choice for very short critical sections. It gets there by being
 /// unfair: the last holder usually wins again.

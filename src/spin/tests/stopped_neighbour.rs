@@ -51,6 +51,12 @@ fn assert_never_stalls<R: RawMutexTimed<Duration = Duration> + Send + Sync + 'st
     assert_eq!(stalls::<R>(Call::Release, RELEASE_STEPS), 0);
 }
 
+/// With no tight bound, as a time-published waiter takes several steps for each tick.
+fn assert_timeouts_return<R: RawMutexTimed<Duration = Duration> + Send + Sync + 'static>() {
+    assert_eq!(stalls::<R>(Call::TimeoutWithNeighbourAhead, PLENTY), 0);
+    assert_eq!(stalls::<R>(Call::TimeoutWithNeighbourBehind, PLENTY), 0);
+}
+
 fn assert_stalls<R: RawMutexTimed<Duration = Duration> + Send + Sync + 'static>() {
     assert_ne!(stalls::<R>(Call::TimeoutWithNeighbourBehind, PLENTY), 0);
     assert_ne!(stalls::<R>(Call::Release, PLENTY), 0);
@@ -74,4 +80,16 @@ fn clh_try_waits() {
 #[test]
 fn mcs_try_waits() {
     assert_stalls::<McsTry>();
+}
+
+#[test]
+fn clh_tp_returns() {
+    assert_timeouts_return::<ClhTp>();
+    assert_eq!(stalls::<ClhTp>(Call::Release, RELEASE_STEPS), 0);
+}
+
+#[test]
+fn mcs_tp_waits_only_to_release() {
+    assert_timeouts_return::<McsTp>();
+    assert_ne!(stalls::<McsTp>(Call::Release, PLENTY), 0);
 }
