@@ -17,6 +17,7 @@ mod files {
     pub(crate) mod clh_try;
     pub(crate) mod graunke_thakkar;
     mod heartbeat;
+    mod hold_timer;
     mod holder;
     pub(crate) mod mcs;
     pub(crate) mod mcs_k42;

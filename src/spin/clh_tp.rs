@@ -26,11 +26,12 @@
 use lock_api::RawMutex;
 
 use super::api::{default_and_debug, raw_mutex_items, raw_mutex_timed};
-use super::heartbeat::{Pulse, Timing};
+use super::heartbeat::Pulse;
+use super::hold_timer::HoldTimer;
 use super::holder::Holder;
 use super::node::{Link, NULL, Node, at, mark};
 use super::pool;
-use super::tuning::Tuning;
+use super::tuning::{StaleAfter, Tuning};
 use super::wait::Patience;
 use crate::sys::atomic::AtomicPtr;
 use crate::sys::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
@@ -61,7 +62,8 @@ pub struct ClhTp {
     /// Null until the lock is first taken.
     tail: AtomicPtr<Node>,
     holder: Holder,
-    timing: Timing,
+    hold: HoldTimer,
+    stale_after: StaleAfter,
 }
 
 /// How a stay in the queue ended.
@@ -83,7 +85,12 @@ impl ClhTp {
         /// A free lock with other constants than the defaults, for `Mutex::from_raw`.
         #[must_use]
         pub const fn with_tuning(tuning: Tuning) -> Self {
-            Self { tail: AtomicPtr::new(NULL), holder: Holder::new(), timing: Timing::new(tuning) }
+            Self {
+                tail: AtomicPtr::new(NULL),
+                holder: Holder::new(),
+                hold: HoldTimer::new(tuning.max_hold_nanos),
+                stale_after: tuning.stale_after,
+            }
         }
     }
 
@@ -95,7 +102,7 @@ impl ClhTp {
                 outcome => break outcome == Outcome::Acquired,
             }
         };
-        self.timing.conclude(acquired, patience)
+        self.hold.conclude(acquired, patience)
     }
 
     #[inline]
@@ -121,7 +128,7 @@ impl ClhTp {
     /// `node` is ours, `BUSY`, and queued behind `pred`, to which we have a reference.
     #[cold]
     unsafe fn wait(&self, node: Link, mut pred: Link, patience: &mut Patience) -> Outcome {
-        let mut pulse = Pulse::new(&self.timing, *patience);
+        let mut pulse = Pulse::new(&self.hold, *patience);
         // Saves reading the predecessor's heartbeat until it could have gone stale.
         let mut pred_beat = Tick::ZERO;
         // SAFETY: `node` stays by invariant 2, and by invariant 1 so do `pred` and, while `pred`'s
@@ -149,9 +156,9 @@ impl ClhTp {
                     (pred, pred_beat) = (earlier, Tick::ZERO);
                     continue;
                 }
-                if tag(link) == WAITING && self.timing.is_stale(pred_beat, now) {
+                if tag(link) == WAITING && self.stale_after.has_passed(pred_beat, now) {
                     pred_beat = at(pred).heartbeat.last();
-                    if self.timing.is_stale(pred_beat, now) && remove(pred, link) {
+                    if self.stale_after.has_passed(pred_beat, now) && remove(pred, link) {
                         continue;
                     }
                 }

@@ -15,12 +15,16 @@
 //! 2. A `FROZEN` node is changed only by the thread that froze it.
 //! 3. A `LEAVING` node's `prev` is frozen by its owner.
 
+use std::time::Duration;
+
 use lock_api::RawMutex;
 
 use super::api::{default_and_debug, raw_mutex_items, raw_mutex_timed};
 use super::clh_tail::ClhTail;
+use super::hold_timer::HoldTimer;
 use super::node::{Link, at};
 use super::pool;
+use super::tuning::saturating_nanos;
 use super::wait::{Patience, spin_until};
 use crate::sys::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use crate::sys::{const_fn, spin_loop};
@@ -39,17 +43,43 @@ const RECYCLED: u32 = 4;
 /// timeouts can keep a release waiting; [`ClhNb`](super::ClhNb) makes the opposite trade.
 pub struct ClhTry {
     queue: ClhTail,
+    hold: HoldTimer,
 }
 
 impl ClhTry {
     const_fn! {
         const fn new() -> Self {
-            Self { queue: ClhTail::new() }
+            Self::with_max_hold(Duration::MAX)
+        }
+    }
+
+    const_fn! {
+        /// A free lock that yields to a preempted holder, for `Mutex::from_raw`.
+        ///
+        /// A call that has timed out yields its core if the holder has had the lock for longer than
+        /// `span`, which can make it return a time slice late. Set that above your longest critical
+        /// section. Each acquisition then reads the clock. The default, `Duration::MAX`, does neither.
+        ///
+        /// ```
+        /// use heartlock::spin::{ClhTry, Mutex};
+        /// use std::time::Duration;
+        ///
+        /// let count = Mutex::from_raw(ClhTry::with_max_hold(Duration::from_micros(50)), 1);
+        /// assert_eq!(count.try_lock_for(Duration::from_millis(1)).as_deref(), Some(&1));
+        /// ```
+        #[must_use]
+        pub const fn with_max_hold(span: Duration) -> Self {
+            Self { queue: ClhTail::new(), hold: HoldTimer::new(saturating_nanos(span)) }
         }
     }
 
     #[inline]
     fn acquire(&self, patience: Patience) -> bool {
+        self.hold.conclude(self.attempt(patience), patience)
+    }
+
+    #[inline]
+    fn attempt(&self, patience: Patience) -> bool {
         let node = pool::take_in_state(BUSY);
         // SAFETY: invariant 1; we, or our probe, are the successor of the node that is read.
         unsafe {

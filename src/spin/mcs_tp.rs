@@ -23,11 +23,12 @@ use std::sync::atomic::AtomicU64 as Counter;
 use lock_api::RawMutex;
 
 use super::api::{default_and_debug, raw_mutex_items, raw_mutex_timed};
-use super::heartbeat::{Pulse, Timing};
+use super::heartbeat::Pulse;
+use super::hold_timer::HoldTimer;
 use super::mcs_tail::McsTail;
 use super::node::{Link, at};
 use super::pool::{self, QueueId};
-use super::tuning::Tuning;
+use super::tuning::{StaleAfter, Tuning};
 use super::wait::Patience;
 use crate::sys::atomic::AtomicU64;
 use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -56,7 +57,9 @@ const UNNAMED: u64 = 0;
 /// out, which can make it return a time slice late. `try_lock` never yields. See [`Tuning`].
 pub struct McsTp {
     queue: McsTail,
-    timing: Timing,
+    hold: HoldTimer,
+    stale_after: StaleAfter,
+    scan_limit: usize,
     /// What a thread finds its timed-out node by. An address would not do: a lock can move, and
     /// another take its place.
     id: AtomicU64,
@@ -73,7 +76,13 @@ impl McsTp {
         /// A free lock with other constants than the defaults, for `Mutex::from_raw`.
         #[must_use]
         pub const fn with_tuning(tuning: Tuning) -> Self {
-            Self { queue: McsTail::new(), timing: Timing::new(tuning), id: AtomicU64::new(UNNAMED) }
+            Self {
+                queue: McsTail::new(),
+                hold: HoldTimer::new(tuning.max_hold_nanos),
+                stale_after: tuning.stale_after,
+                scan_limit: tuning.scan_limit,
+                id: AtomicU64::new(UNNAMED),
+            }
         }
     }
 
@@ -88,7 +97,7 @@ impl McsTp {
                 }
             },
         };
-        self.timing.conclude(acquired, patience)
+        self.hold.conclude(acquired, patience)
     }
 
     /// One stay in the queue. Returns the state that it ended in.
@@ -135,7 +144,7 @@ impl McsTp {
     /// `node` is ours, linked, and not timed out.
     #[cold]
     unsafe fn wait(&self, node: Link, patience: &mut Patience) -> u32 {
-        let mut pulse = Pulse::new(&self.timing, *patience);
+        let mut pulse = Pulse::new(&self.hold, *patience);
         // SAFETY: `node` is ours, and by invariant 1 ours alone once skipped.
         unsafe {
             loop {
@@ -177,7 +186,7 @@ impl McsTp {
     /// The caller holds the lock, and `node` is its successor.
     #[cold]
     unsafe fn scan(&self, mut node: Link) {
-        let mut allowance = self.timing.tuning.scan_limit;
+        let mut allowance = self.scan_limit;
         let (mut first_withheld, mut withheld) = (node, 0_usize);
         // SAFETY: invariant 1 keeps each node until we skip it, and invariant 2 is met by finding
         // its successor first.
@@ -207,7 +216,7 @@ impl McsTp {
         // SAFETY: invariant 1.
         unsafe {
             at(node).state.load(Acquire) == WAITING
-                && !self.timing.is_stale(at(node).heartbeat.last(), now)
+                && !self.stale_after.has_passed(at(node).heartbeat.last(), now)
                 && at(node).state.compare_exchange(WAITING, GRANTED, Release, Relaxed).is_ok()
         }
     }

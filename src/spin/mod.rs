@@ -50,6 +50,7 @@ mod clh_tp;
 mod clh_try;
 mod graunke_thakkar;
 mod heartbeat;
+mod hold_timer;
 mod holder;
 mod mcs;
 mod mcs_k42;

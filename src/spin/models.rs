@@ -178,6 +178,13 @@ macro_rules! skipping {
     };
 }
 
+/// The yield comes after the handshake, which `timed` covers.
+macro_rules! yielding {
+    ($new:expr) => {
+        model!(timeout_races_release, 3, $new, Main::Releases, [briefly_twice]);
+    };
+}
+
 models! {
     ticket: Ticket::default => plain;
     anderson: Anderson::<2>::default => plain, queued;
@@ -188,6 +195,7 @@ models! {
     mcs: Mcs::default => plain, queued;
     mcs_k42: McsK42::default => plain, queued;
     clh_try: ClhTry::default => plain, queued, timed;
+    clh_try_yielding: || ClhTry::with_max_hold(Duration::ZERO) => yielding;
     mcs_try: McsTry::default => plain, queued, timed;
     clh_nb: ClhNb::default => plain, queued, timed;
     mcs_nb: McsNb::default => plain, queued, timed;

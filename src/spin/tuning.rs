@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use crate::sys::clock::Tick;
+
 /// The constants by which [`McsTp`](super::McsTp) and [`ClhTp`](super::ClhTp) guess who is not
 /// running. A wrong guess costs time or a place in line, never exclusion.
 ///
@@ -17,7 +19,7 @@ use std::time::Duration;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[must_use]
 pub struct Tuning {
-    pub(super) stale_nanos: u64,
+    pub(super) stale_after: StaleAfter,
     pub(super) max_hold_nanos: u64,
     pub(super) scan_limit: usize,
 }
@@ -25,7 +27,7 @@ pub struct Tuning {
 impl Tuning {
     /// The defaults, which each method states.
     pub const fn new() -> Self {
-        Self { stale_nanos: 10_000, max_hold_nanos: 50_000, scan_limit: 64 }
+        Self { stale_after: StaleAfter { nanos: 10_000 }, max_hold_nanos: 50_000, scan_limit: 64 }
     }
 
     /// A waiter whose heartbeat is older than this is taken for preempted, and loses its place.
@@ -37,7 +39,7 @@ impl Tuning {
     #[track_caller]
     pub const fn with_stale_after(self, age: Duration) -> Self {
         assert!(!age.is_zero(), "the age of a stale heartbeat must be more than zero");
-        Self { stale_nanos: saturating_nanos(age), ..self }
+        Self { stale_after: StaleAfter { nanos: saturating_nanos(age) }, ..self }
     }
 
     /// A holder that has had the lock for longer than this is taken for preempted, and waiters
@@ -61,6 +63,18 @@ impl Default for Tuning {
     }
 }
 
-const fn saturating_nanos(span: Duration) -> u64 {
+/// The age of a stale heartbeat.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct StaleAfter {
+    nanos: u64,
+}
+
+impl StaleAfter {
+    pub(super) fn has_passed(self, beat: Tick, now: Tick) -> bool {
+        now.nanos_since(beat) > self.nanos
+    }
+}
+
+pub(super) const fn saturating_nanos(span: Duration) -> u64 {
     span.as_secs().saturating_mul(1_000_000_000).saturating_add(span.subsec_nanos() as u64)
 }

@@ -196,6 +196,7 @@ suite! {
     mcs: Mcs::default => any, fifo;
     mcs_k42: McsK42::default => any, fifo;
     clh_try: ClhTry::default => any, fifo, timed, timed_fifo;
+    clh_try_yielding: || ClhTry::with_max_hold(TICK) => timed, timed_fifo;
     mcs_try: McsTry::default => any, fifo, timed, timed_fifo;
     clh_nb: ClhNb::default => any, fifo, timed, timed_fifo;
     mcs_nb: McsNb::default => any, fifo, timed, timed_fifo;

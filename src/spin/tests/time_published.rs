@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::actor::*;
-use crate::spin::heartbeat::YIELDS;
+use crate::spin::hold_timer::YIELDS;
 use crate::spin::pool::ALLOCATED;
 use crate::spin::*;
 use crate::sys::rig::ManualClock;
@@ -105,7 +105,8 @@ fn the_scan_limit_ends_a_release_that_rejoining_waiters_would_prolong() {
 }
 
 fn assert_yields_only_to_a_slow_holder<R: RawMutexTimed<Duration = Duration>>(
-    new: fn(Tuning) -> R,
+    new: fn(Duration) -> R,
+    in_a_long_wait: u32,
 ) {
     let clock = ManualClock::moving_per_read(TICK).install();
     let yields = |lock: &R, ticks| {
@@ -113,19 +114,34 @@ fn assert_yields_only_to_a_slow_holder<R: RawMutexTimed<Duration = Duration>>(
         assert!(!wait_ticks(lock, ticks));
         YIELDS.get()
     };
-    let lock = held(new(Tuning::new().with_max_hold(TICK * 100)));
+    let lock = held(new(TICK * 100));
     assert_eq!(yields(&lock, 50), 0, "the holder is within its time");
     clock.advance(TICK * 100);
     assert_eq!(yields(&lock, 0), 0, "a zero timeout is `try_lock`");
     assert_eq!(yields(&lock, 50), 1, "once, on the way out");
-    assert_eq!(yields(&lock, 350), 4, "and once for each longest hold of waiting");
-    assert_eq!(yields(&held(new(Tuning::new().with_max_hold(Duration::MAX))), 350), 0);
+    assert_eq!(yields(&lock, 350), in_a_long_wait);
+    assert_eq!(yields(&held(new(Duration::MAX)), 350), 0);
 }
 
 #[test]
 fn waiters_yield_only_to_a_holder_that_seems_preempted() {
-    assert_yields_only_to_a_slow_holder(McsTp::with_tuning);
-    assert_yields_only_to_a_slow_holder(ClhTp::with_tuning);
+    // On the way out, and once for each longest hold of waiting.
+    assert_yields_only_to_a_slow_holder(
+        |span| McsTp::with_tuning(Tuning::new().with_max_hold(span)),
+        4,
+    );
+    assert_yields_only_to_a_slow_holder(
+        |span| ClhTp::with_tuning(Tuning::new().with_max_hold(span)),
+        4,
+    );
+}
+
+#[test]
+fn clh_try_yields_only_on_its_way_out_and_only_if_asked() {
+    assert_yields_only_to_a_slow_holder(ClhTry::with_max_hold, 1);
+    YIELDS.set(0);
+    assert!(!wait_ticks(&*held(ClhTry::default()), 350));
+    assert_eq!(YIELDS.get(), 0);
 }
 
 #[test]
