@@ -13,7 +13,7 @@ use lock_api::RawMutex;
 
 use super::api::{default_and_debug, raw_mutex_items};
 use super::mcs_tail::McsTail;
-use super::node::at;
+use super::node::{Link, at};
 use super::pool;
 use super::wait::spin_until;
 use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -44,13 +44,8 @@ unsafe impl RawMutex for Mcs {
 
     #[inline]
     fn lock(&self) {
-        // SAFETY: `node` is ours, and by invariant 1 `pred` stays until we have linked it.
-        self.queue.join(|node, pred| unsafe {
-            at(node).state.store(WAITING, Relaxed);
-            at(pred).next.store(node, Release);
-            spin_until(|| at(node).state.load(Acquire) == GRANTED);
-            true
-        });
+        // SAFETY: invariant 1.
+        unsafe { join_and_wait(&self.queue) };
     }
 
     #[inline]
@@ -69,7 +64,7 @@ unsafe impl RawMutex for Mcs {
         // SAFETY: the successor stays by invariant 2, and by invariant 1 is done with `node`.
         unsafe {
             if let Some(successor) = self.queue.successor_or_free(node) {
-                at(successor).state.store(GRANTED, Release);
+                grant(successor);
             }
             pool::keep(node);
         }
@@ -84,3 +79,26 @@ impl Drop for Mcs {
 }
 
 default_and_debug!(Mcs);
+
+/// # Safety
+///
+/// The releases of `queue`'s lock keep to invariant 1.
+#[inline]
+pub(super) unsafe fn join_and_wait(queue: &McsTail) {
+    // SAFETY: `node` is ours, and by invariant 1 `pred` stays until we have linked it.
+    queue.join(|node, pred| unsafe {
+        at(node).state.store(WAITING, Relaxed);
+        at(pred).next.store(node, Release);
+        spin_until(|| at(node).state.load(Acquire) == GRANTED);
+        true
+    });
+}
+
+/// # Safety
+///
+/// The caller has the lock to give, and `waiter` is in [`join_and_wait`].
+#[inline]
+pub(super) unsafe fn grant(waiter: Link) {
+    // SAFETY: invariant 2.
+    unsafe { at(waiter) }.state.store(GRANTED, Release);
+}

@@ -25,9 +25,7 @@ impl McsTail {
     #[inline]
     pub(super) fn join(&self, wait: impl FnOnce(Link, Link) -> bool) -> bool {
         let node = pool::take_without_successor();
-        // Publishes our null `next` before a successor writes it, and receives the predecessor's,
-        // or the last holder's critical section.
-        let pred = self.tail.swap(node, AcqRel);
+        let pred = self.swap_last(node);
         let acquired = pred.is_null() || wait(node, pred);
         if acquired {
             self.holder.set(node);
@@ -52,6 +50,14 @@ impl McsTail {
         acquired
     }
 
+    /// Makes `new` the last node, and returns the one that was.
+    #[inline]
+    pub(super) fn swap_last(&self, new: Link) -> Link {
+        // A node carries its null `next` to whoever will write that. Null carries the last holder's
+        // critical section.
+        self.tail.swap(new, AcqRel)
+    }
+
     /// Makes `new` the last node, if `old` still is.
     #[inline]
     pub(super) fn replace_last(&self, old: Link, new: Link) -> bool {
@@ -67,8 +73,8 @@ impl McsTail {
     /// The caller holds the lock, and `node` is queued and stays so during the call.
     #[inline]
     pub(super) unsafe fn successor_or_free(&self, node: Link) -> Option<Link> {
-        // SAFETY: the caller's promise. Acquire: the successor set its node up before linking it.
-        let linked = || Some(unsafe { at(node) }.next.load(Acquire)).filter(|next| !next.is_null());
+        // SAFETY: the caller's promise.
+        let linked = || unsafe { linked_successor(node) };
         linked().or_else(|| (!self.replace_last(node, NULL)).then(|| spin_for(linked)))
     }
 
@@ -94,4 +100,13 @@ impl McsTail {
             unsafe { pool::destroy(self.holder.node()) };
         }
     }
+}
+
+/// # Safety
+///
+/// `node` is queued, and stays so during the call.
+#[inline]
+pub(super) unsafe fn linked_successor(node: Link) -> Option<Link> {
+    // SAFETY: the caller's promise. Acquire: the successor set its node up before it was linked.
+    Some(unsafe { at(node) }.next.load(Acquire)).filter(|next| !next.is_null())
 }

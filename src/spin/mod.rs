@@ -20,6 +20,7 @@
 //! | [`Tas`], [`Ttas`], [`TasBackoff`] | none | just stops trying | no |
 //! | [`Ticket`], [`Anderson`], [`GraunkeThakkar`], [`McsK42`] | FIFO | no | no |
 //! | [`Clh`], [`ClhNuma`], [`Mcs`] | FIFO | no | yes |
+//! | [`McsSwap`] | nearly FIFO | no | yes |
 //! | [`ClhTry`], [`McsTry`] | FIFO | may wait for a neighbour | yes |
 //! | [`ClhNb`], [`McsNb`] | FIFO | waits for nobody | yes |
 //! | [`ClhTp`], [`McsTp`] | FIFO among running threads | waits for nobody, but may yield | yes |
@@ -55,6 +56,7 @@ mod holder;
 mod mcs;
 mod mcs_k42;
 mod mcs_nb;
+mod mcs_swap;
 mod mcs_tail;
 mod mcs_tp;
 mod mcs_try;
@@ -85,6 +87,7 @@ pub use lock_api::{RawMutex, RawMutexTimed};
 pub use mcs::Mcs;
 pub use mcs_k42::McsK42;
 pub use mcs_nb::McsNb;
+pub use mcs_swap::McsSwap;
 pub use mcs_tp::McsTp;
 pub use mcs_try::McsTry;
 pub use tas::Tas;

@@ -178,6 +178,13 @@ macro_rules! skipping {
     };
 }
 
+/// Needs a third preemption: the joiner, the release and the overtaker are each cut short.
+macro_rules! overtaken {
+    ($new:expr) => {
+        model!(a_release_is_overtaken, 3, $new, Main::Releases, [once, tries]);
+    };
+}
+
 /// The yield comes after the handshake, which `timed` covers.
 macro_rules! yielding {
     ($new:expr) => {
@@ -193,6 +200,7 @@ models! {
     clh: Clh::default => plain, queued;
     clh_numa: ClhNuma::default => plain, queued;
     mcs: Mcs::default => plain, queued;
+    mcs_swap: McsSwap::default => plain, queued, overtaken;
     mcs_k42: McsK42::default => plain, queued;
     clh_try: ClhTry::default => plain, queued, timed;
     clh_try_yielding: || ClhTry::with_max_hold(Duration::ZERO) => yielding;

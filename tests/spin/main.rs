@@ -72,6 +72,7 @@ suite! {
     clh: Clh => any;
     clh_numa: ClhNuma => any;
     mcs: Mcs => any;
+    mcs_swap: McsSwap => any;
     mcs_k42: McsK42 => any;
     clh_try: ClhTry => any, timed;
     mcs_try: McsTry => any, timed;

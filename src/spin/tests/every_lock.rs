@@ -194,6 +194,7 @@ suite! {
     clh: Clh::default => any, fifo;
     clh_numa: ClhNuma::default => any, fifo;
     mcs: Mcs::default => any, fifo;
+    mcs_swap: McsSwap::default => any, fifo;
     mcs_k42: McsK42::default => any, fifo;
     clh_try: ClhTry::default => any, fifo, timed, timed_fifo;
     clh_try_yielding: || ClhTry::with_max_hold(TICK) => timed, timed_fifo;

@@ -93,3 +93,30 @@ fn mcs_tp_waits_only_to_release() {
     assert_timeouts_return::<McsTp>();
     assert_ne!(stalls::<McsTp>(Call::Release, PLENTY), 0);
 }
+
+/// Whether a newcomer can ever get in between a release and a waiter that is in the queue.
+fn is_ever_overtaken<R: RawMutex + Send + Sync + 'static>() -> bool {
+    let overtakes = |stop| {
+        let lock = held(R::INIT);
+        let (holder, waiter) = (Actor::new(&lock, release), Actor::new(&lock, pass_through));
+        // Far enough to have seen no successor.
+        holder.run(2);
+        assert!(!waiter.run(PLENTY));
+        holder.run(stop);
+        let newcomer = Actor::new(&lock, pass_through);
+        // Far enough to have joined, but not to release.
+        newcomer.run(3);
+        assert!(holder.finish_alone());
+        let overtook = newcomer.run(PLENTY);
+        finish_together([waiter, newcomer]);
+        assert!(try_through(&*lock), "the lock was lost");
+        overtook
+    };
+    (0..RELEASE_STEPS).filter(|&stop| overtakes(stop)).count() > 0
+}
+
+#[test]
+fn only_the_release_by_swap_lets_a_newcomer_overtake() {
+    assert!(is_ever_overtaken::<McsSwap>());
+    assert!(!is_ever_overtaken::<Mcs>());
+}
