@@ -188,7 +188,7 @@ macro_rules! overtaken {
 /// The yield comes after the handshake, which `timed` covers.
 macro_rules! yielding {
     ($new:expr) => {
-        model!(timeout_races_release, 3, $new, Main::Releases, [briefly_twice]);
+        model!(neighbours_time_out_during_release, 2, $new, Main::Releases, [briefly, briefly]);
     };
 }
 
