@@ -10,7 +10,8 @@ use plotters::prelude::*;
 
 pub(crate) type Drawn = Result<(), Box<dyn Error>>;
 
-/// A name, and one value for each category. Values that are not finite are left out.
+/// A name, and one value for each category. A NaN was not measured, and is left out. A value that
+/// the scale cannot show, such as infinity, is written at the edge of the plot.
 pub(crate) type Series = (String, Vec<f64>);
 
 #[derive(Clone, Copy)]
@@ -31,7 +32,7 @@ pub(crate) struct Chart<'a> {
 
 const FONT: &str = "sans-serif";
 const WIDTH: u32 = 820;
-const LEGEND_WIDTH: u32 = 170;
+const LEGEND_WIDTH: u32 = 190;
 
 /// Okabe and Ito's colours, which stay apart for colour-blind readers.
 const COLOURS: [RGBColor; 8] = [
@@ -49,6 +50,10 @@ type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
 
 fn colour(index: usize) -> RGBColor {
     COLOURS[index % COLOURS.len()]
+}
+
+fn mark_style(index: usize) -> TextStyle<'static> {
+    (FONT, 22, FontStyle::Bold).into_font().color(&colour(index))
 }
 
 impl Chart<'_> {
@@ -73,10 +78,24 @@ impl Chart<'_> {
                 .draw()?;
             for (index, (_, values)) in self.series.iter().enumerate() {
                 let colour = colour(index);
-                plot.draw_series(LineSeries::new(self.points(values), colour.stroke_width(2)))?;
+                let points = Vec::from_iter(self.points(values));
+                for run in points.chunk_by(|left, right| right.0 - left.0 == 1.0) {
+                    plot.draw_series(LineSeries::new(run.to_vec(), colour.stroke_width(2)))?;
+                }
                 plot.draw_series(
                     self.points(values).map(|at| Circle::new(at, 3, colour.filled())),
                 )?;
+                plot.draw_series(self.off_the_scale(values).map(|(category, edge, text)| {
+                    // Stacked, so that two series that leave the scale together both show.
+                    let before = self.series[..index]
+                        .iter()
+                        .flat_map(|(_, values)| self.off_the_scale(values));
+                    let step =
+                        18 * before.filter(|at| (at.0, at.1) == (category, edge)).count() as i32;
+                    let down = if edge == high { step } else { -20 - step };
+                    EmptyElement::at((category, edge))
+                        + Text::new(text, (-7, down), mark_style(index))
+                }))?;
             }
             Ok(())
         })
@@ -109,6 +128,10 @@ impl Chart<'_> {
                     let top = 0.4 - group - thickness * index as f64;
                     Rectangle::new([(low, top), (value, top - thickness)], colour(index).filled())
                 }))?;
+                plot.draw_series(self.off_the_scale(values).map(|(group, edge, text)| {
+                    let at = (edge, 0.4 - group - thickness * index as f64);
+                    EmptyElement::at(at) + Text::new(text, (-8, -4), mark_style(index))
+                }))?;
             }
             Ok(())
         })
@@ -136,13 +159,29 @@ impl Chart<'_> {
         Ok(page.present()?)
     }
 
-    /// Each value's category index, and its position on the value axis.
-    fn points(&self, values: &[f64]) -> impl Iterator<Item = (f64, f64)> {
-        let position = |&value: &f64| match self.scale {
+    fn position(&self, value: f64) -> f64 {
+        match self.scale {
             Scale::Linear => value,
             Scale::Log => value.log10(),
-        };
-        (0..).map(f64::from).zip(values.iter().map(position)).filter(|(_, at)| at.is_finite())
+        }
+    }
+
+    /// Each value's category index, and its position on the value axis.
+    fn points(&self, values: &[f64]) -> impl Iterator<Item = (f64, f64)> {
+        let positions = values.iter().map(|&value| self.position(value));
+        (0..).map(f64::from).zip(positions).filter(|(_, at)| at.is_finite())
+    }
+
+    /// For each value that is not among the points: its category index, the nearer end of the value
+    /// axis, and its text.
+    fn off_the_scale(&self, values: &[f64]) -> impl Iterator<Item = (f64, f64, String)> {
+        let (low, high) = self.value_range();
+        let is_off =
+            |(_, value): &(f64, &f64)| !value.is_nan() && !self.position(**value).is_finite();
+        (0..).map(f64::from).zip(values).filter(is_off).map(move |(category, &value)| {
+            let edge = if value > 0.0 { high } else { low };
+            (category, edge, value.to_string().replace("inf", "∞"))
+        })
     }
 
     fn value_range(&self) -> (f64, f64) {
