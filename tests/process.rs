@@ -4,15 +4,19 @@
 
 mod support;
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::process::{self, Command};
-use std::sync::Barrier;
-use std::time::Duration;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Barrier};
+use std::task::{Wake, Waker};
+use std::time::{Duration, Instant};
 use std::{env, fs, thread};
 
 use heartlock::Policy;
 
-use support::patience::{A_WHILE, hang_limit};
+use support::patience::{A_WHILE, hang_limit, wait_until};
 use support::subject::{BRISK_FIFO, EXACT, Roles, roles};
+use support::waiter::Waiter;
 
 const IS_CHILD: &str = "HEARTLOCK_TEST_CHILD";
 const REACHED_THE_END: &str = "the child reached the end";
@@ -107,17 +111,17 @@ fn of_watchdogs_that_are_started_together_one_stays() {
                 scope.spawn(|| (start.wait(), skip_a_silent_waiter(roles::mutex())));
             }
         });
-        while watchdogs() != 1 {
-            thread::sleep(A_WHILE);
-        }
+        // So that it is not for idleness that the others exit.
+        leave_a_turn(Duration::from_secs(3600));
+        wait_until(|| watchdogs() == 1);
     });
 }
 
-/// Returns once the threads have slept through a whole window. Those that poll never do.
+/// Returns once the threads have slept through a whole window, or have ended. Those that poll never
+/// do either.
 fn await_stillness(names: &[&str]) {
     let look = || {
         let statuses = names.iter().flat_map(|name| threads_named(name)).collect::<Vec<_>>();
-        assert!(statuses.len() >= names.len());
         let is_telling = |line: &&str| line.starts_with("State") || line.contains("ctxt_switches");
         statuses.concat().lines().filter(is_telling).collect::<String>()
     };
@@ -237,6 +241,21 @@ fn with_no_watchdog_a_lapsed_turn_is_noticed_on_the_next_use() {
     });
 }
 
+/// Runs `body` in a child of `fork`, and waits for that to succeed.
+fn in_fork(body: impl FnOnce()) {
+    // SAFETY: the other threads are the harness's, which is asleep, and the watchdog.
+    let child = unsafe { libc::fork() };
+    if child == 0 {
+        die_if_hung();
+        let outcome = catch_unwind(AssertUnwindSafe(body));
+        // SAFETY: it ends the process, and runs nothing of the parent's.
+        unsafe { libc::_exit(outcome.is_err().into()) }
+    }
+    let mut status = -1;
+    // SAFETY: `status` is a place for an `int`.
+    assert_eq!((unsafe { libc::waitpid(child, &mut status, 0) }, status), (child, 0));
+}
+
 #[test]
 fn a_child_of_fork_starts_a_watchdog_of_its_own() {
     in_child("a_child_of_fork_starts_a_watchdog_of_its_own", &[], || {
@@ -249,32 +268,152 @@ fn a_child_of_fork_starts_a_watchdog_of_its_own() {
         };
         skip_on_the_old_lock();
         await_stillness(&["heartlock-watch"]);
-        // SAFETY: the other threads are asleep, and hold no lock that the child needs.
-        let child = unsafe { libc::fork() };
-        if child == 0 {
-            die_if_hung();
-            let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
-                skip_on_the_old_lock();
-                primitives().into_iter().for_each(skip_a_silent_waiter);
-            }));
-            // SAFETY: it ends the process, and runs nothing of the parent's.
-            unsafe { libc::_exit(outcome.is_err().into()) }
-        }
-        let mut status = -1;
-        // SAFETY: `status` is a place for an `int`.
-        assert_eq!((unsafe { libc::waitpid(child, &mut status, 0) }, status), (child, 0));
+        in_fork(|| {
+            skip_on_the_old_lock();
+            primitives().into_iter().for_each(skip_a_silent_waiter);
+        });
         skip_on_the_old_lock();
     });
 }
 
+/// A waker that takes no lock, which a fork could leave locked.
+#[derive(Default)]
+struct Wakes(AtomicUsize);
+
+impl Wake for Wakes {
+    fn wake(self: Arc<Self>) {
+        self.0.fetch_add(1, Relaxed);
+    }
+}
+
+#[test]
+fn a_fork_in_the_middle_of_a_patrol_leaves_the_childs_lock_usable() {
+    in_child("a_fork_in_the_middle_of_a_patrol_leaves_the_childs_lock_usable", &[], || {
+        for roles in [roles::mutex(), roles::upgradable(), roles::many_permits()].repeat(4) {
+            let (subject, wakes) = (roles.under(Policy::DEFAULT), Arc::<Wakes>::default());
+            let (holder, waker) = (subject.hold(), Waker::from(Arc::clone(&wakes)));
+            let mut silent =
+                Vec::from_iter((0..5_000).map(|_| Waiter::new(subject.take(roles.waiter))));
+            assert!(silent.iter_mut().all(|waiter| waiter.poll_with(&waker).is_none()));
+            drop(holder);
+            // By then the watchdog is in a batch of thousands, and claims the queue for each.
+            while wakes.0.load(Relaxed) < 1_200 {
+                thread::yield_now();
+            }
+            in_fork(|| {
+                silent.clear();
+                subject.assert_free();
+            });
+        }
+    });
+}
+
+/// Gives whether it was blocked before.
+fn set_sigterm(how: libc::c_int) -> (libc::sigset_t, bool) {
+    // SAFETY: a zeroed set is a valid one, and each pointer is to a whole set.
+    unsafe {
+        let [mut set, mut before] = [std::mem::zeroed(); 2];
+        libc::sigaddset(&mut set, libc::SIGTERM);
+        assert_eq!(libc::pthread_sigmask(how, &set, &mut before), 0);
+        (set, libc::sigismember(&before, libc::SIGTERM) == 1)
+    }
+}
+
+#[test]
+fn the_watchdog_takes_no_signal_that_the_program_waits_for() {
+    // The child inherits this, so the harness's own thread does not take the signal either.
+    set_sigterm(libc::SIG_BLOCK);
+    in_child("the_watchdog_takes_no_signal_that_the_program_waits_for", &[], || {
+        set_sigterm(libc::SIG_UNBLOCK);
+        skip_a_silent_waiter(roles::mutex());
+        let (sigterm, was_blocked) = set_sigterm(libc::SIG_BLOCK);
+        assert!(!was_blocked, "starting the watchdog changed this thread's mask");
+        // SAFETY: it takes numbers, and no pointer.
+        assert_eq!(unsafe { libc::kill(libc::getpid(), libc::SIGTERM) }, 0);
+        // The watchdog runs, and so would take it.
+        skip_a_silent_waiter(roles::mutex());
+        let mut signal = 0;
+        // SAFETY: the pointers are to a set and to an `int`.
+        assert_eq!((unsafe { libc::sigwait(&sigterm, &mut signal) }, signal), (0, libc::SIGTERM));
+    });
+    set_sigterm(libc::SIG_UNBLOCK);
+}
+
+#[test]
+fn the_watchdog_exits_when_idle_and_starts_again_at_need() {
+    in_child("the_watchdog_exits_when_idle_and_starts_again_at_need", &[], || {
+        let subjects = primitives().map(|roles| roles.under(Policy::DEFAULT));
+        for _ in 0..2 {
+            for subject in &subjects {
+                let holder = subject.hold();
+                let (_silent, live) = (subject.park(), subject.park_rival());
+                drop(holder);
+                drop(live.finish());
+            }
+            // Waiters behind a long holder do not keep it.
+            let _parked = subjects.each_ref().map(|subject| (subject.hold(), subject.park()));
+            let start = Instant::now();
+            wait_until(|| watchdogs() == 0);
+            assert!(start.elapsed() < Duration::from_secs(20));
+        }
+    });
+}
+
+/// A key's destructor that sets the key again is called in a second round, when Rust's own
+/// thread-locals have gone.
+#[test]
+fn a_blocking_call_works_in_the_last_destructors_of_a_thread() {
+    struct Errand<'a> {
+        key: libc::pthread_key_t,
+        rounds: AtomicUsize,
+        block: &'a (dyn Fn() + Sync),
+    }
+
+    unsafe extern "C" fn destructor(data: *mut libc::c_void) {
+        // SAFETY: the errand outlives the thread.
+        let errand = unsafe { &*data.cast::<Errand<'_>>() };
+        (errand.block)();
+        if errand.rounds.fetch_add(1, Relaxed) == 0 {
+            // SAFETY: the key has been created.
+            unsafe { libc::pthread_setspecific(errand.key, data) };
+        }
+    }
+
+    in_child("a_blocking_call_works_in_the_last_destructors_of_a_thread", &[], || {
+        for roles in primitives() {
+            let subject = roles.under(Policy::DEFAULT);
+            // Behind a silent waiter, so that it has to park.
+            let block = || {
+                let holder = subject.hold();
+                let _silent = subject.park();
+                drop(holder);
+                drop(subject.block(roles.holder));
+            };
+            let mut errand = Errand { key: 0, rounds: 0.into(), block: &block };
+            // SAFETY: the pointer is to a place for a key.
+            assert_eq!(unsafe { libc::pthread_key_create(&mut errand.key, Some(destructor)) }, 0);
+            let run = || {
+                block();
+                // SAFETY: the key has been created, and its destructor takes an errand.
+                unsafe { libc::pthread_setspecific(errand.key, (&raw const errand).cast()) }
+            };
+            // Unlike the scope's end, a join waits for the destructors.
+            assert_eq!(thread::scope(|scope| scope.spawn(run).join().unwrap()), 0);
+            assert_eq!(errand.rounds.into_inner(), 2);
+        }
+    });
+}
+
+fn leave_a_turn(grace: Duration) {
+    let subject = roles::mutex().under(Policy::FIFO.with_grace(grace));
+    let holder = subject.hold();
+    (0..1_000).for_each(|_| subject.park().leak());
+    drop(holder);
+}
+
 /// Leaves the watchdog with a turn to wait for, and with others to skip.
 fn leave_turns_outstanding() {
-    for grace in [Duration::from_secs(3600), Duration::from_micros(100)] {
-        let subject = roles::mutex().under(Policy::FIFO.with_grace(grace));
-        let holder = subject.hold();
-        (0..1_000).for_each(|_| subject.park().leak());
-        drop(holder);
-    }
+    [Duration::from_secs(3600), Duration::from_micros(100)].into_iter().for_each(leave_a_turn);
     while watchdogs() == 0 {
         thread::yield_now();
     }

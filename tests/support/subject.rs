@@ -6,7 +6,14 @@ use std::time::Duration;
 use heartlock::Policy;
 
 use super::locks::{Access, Guard, Locks, MOST_READERS};
+use super::patience::guarded;
 use super::waiter::Waiter;
+
+/// The default, where it is real time.
+pub(crate) const GRACE: Duration = Duration::from_millis(10);
+
+/// How long a current-thread runtime may be blocked before the watchdog skips its waiters.
+pub(crate) const BACKSTOP: Duration = Duration::from_secs(1);
 
 /// Nothing passes and nothing lapses, so every step has one right outcome.
 pub(crate) const EXACT: Policy = Policy::FIFO.without_grace();
@@ -27,7 +34,7 @@ pub(crate) struct Roles {
 
 /// Each is named as the tests that run on it are.
 pub(crate) mod roles {
-    use super::Access::{Lock, Monitor, Permits, Read, Upgradable, Upgrade, Write};
+    use super::Access::{Lock, Monitor, Permits, Read, Robust, Upgradable, Upgrade, Write};
     use super::Roles;
 
     macro_rules! roles {
@@ -40,6 +47,7 @@ pub(crate) mod roles {
 
     roles! {
         mutex: Lock, Lock;
+        robust: Robust, Robust;
         read_behind_write: Read, Write;
         write_behind_read: Write, Read;
         upgradable: Upgradable, Upgradable;
@@ -48,9 +56,34 @@ pub(crate) mod roles {
         many_permits: Permits(3), Permits(2);
         condvar: Monitor, Monitor;
     }
+
+    /// The group of that name in [`cases!`](crate::cases).
+    pub(crate) fn direct() -> [Roles; 7] {
+        [mutex, robust, read_behind_write, write_behind_read, upgradable, one_permit, many_permits]
+            .map(|roles| roles())
+    }
+}
+
+/// Runs `case` on every pair of `roles` at once, and fails if one hangs.
+pub(crate) fn at_once<const N: usize>(roles: [Roles; N], case: fn(Roles)) {
+    guarded(move || side_by_side(roles, case));
+}
+
+/// Runs `case` for each input on a thread of its own, which suits cases that mostly sleep.
+pub(crate) fn side_by_side<T: Send>(inputs: impl IntoIterator<Item = T>, case: impl Fn(T) + Sync) {
+    std::thread::scope(|scope| {
+        for input in inputs {
+            scope.spawn(|| case(input));
+        }
+    });
 }
 
 impl Roles {
+    /// The holder's access and the waiter's by turns, so that neighbours exclude each other.
+    pub(crate) fn in_turn(self, number: usize) -> Access {
+        [self.holder, self.waiter][number % 2]
+    }
+
     pub(crate) fn under(self, policy: Policy) -> Subject {
         let permits = if let Access::Permits(all) = self.waiter { all } else { 0 };
         Subject {
@@ -121,7 +154,8 @@ macro_rules! cases {
     (direct: $($case:ident),+ $(,)?) => { $($crate::cases!(@ $case:);)+ };
     (@ $case:ident: $($extra:ident)*) => {
         $crate::cases!(@each $case:
-            mutex read_behind_write write_behind_read upgradable one_permit many_permits $($extra)*);
+            mutex robust read_behind_write write_behind_read upgradable one_permit many_permits
+            $($extra)*);
     };
     (@each $case:ident: $($roles:ident)+) => {
         mod $case {

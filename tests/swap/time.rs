@@ -1,0 +1,125 @@
+//! On a current-thread runtime, real time changes nothing and a skip takes no virtual time.
+
+use std::iter::repeat_with;
+use std::sync::{Arc, Mutex};
+use std::thread;
+use std::time::Duration;
+
+use futures::future::try_join_all;
+use heartlock::Policy;
+use tokio::time::{Instant, sleep, timeout};
+
+use crate::cases;
+use crate::support::executors::{current_thread, paused};
+use crate::support::subject::{BACKSTOP, GRACE, Roles};
+
+cases!(direct:
+    runs_repeat_exactly_however_slow_the_machine,
+    the_clock_does_not_jump_past_live_waiters,
+    a_thousand_unpolled_waiters_cost_no_virtual_time,
+);
+cases!(locks:
+    an_unpolled_waiter_costs_no_virtual_time,
+    a_stall_between_polls_by_hand_wakes_nobody,
+);
+
+const MILLI: Duration = Duration::from_millis(1);
+
+/// As if the thread had been preempted for several graces.
+fn stall() {
+    thread::sleep(3 * GRACE);
+}
+
+/// Who got in when, if the thread stalls after the release with that number.
+fn history(roles: Roles, stalls_after: usize) -> Vec<(usize, Duration)> {
+    let shared = Arc::new((roles.under(Policy::DEFAULT), Mutex::new(Vec::new())));
+    paused().block_on(async {
+        let (start, holder) = (Instant::now(), shared.0.hold());
+        let _unpolled = shared.0.park();
+        let tasks = (0..8).map(|task| {
+            let shared = Arc::clone(&shared);
+            tokio::spawn(async move {
+                let (subject, log) = &*shared;
+                for round in 0..5 {
+                    let guard = subject.take(roles.in_turn(task + round)).await;
+                    log.lock().unwrap().push((task, start.elapsed()));
+                    sleep(MILLI * (task as u32 % 3)).await;
+                    drop(guard);
+                    if task * 5 + round == stalls_after {
+                        stall();
+                    }
+                }
+            })
+        });
+        let tasks = try_join_all(tasks);
+        drop(holder);
+        tasks.await.unwrap();
+    });
+    shared.1.lock().unwrap().clone()
+}
+
+fn runs_repeat_exactly_however_slow_the_machine(roles: Roles) {
+    let first = history(roles, usize::MAX);
+    assert_eq!(first.len(), 40);
+    // The first ten of these stall.
+    for run in 0..30 {
+        assert_eq!(history(roles, 4 * run), first);
+    }
+}
+
+fn the_clock_does_not_jump_past_live_waiters(roles: Roles) {
+    let subject = Arc::new(roles.under(Policy::DEFAULT));
+    paused().block_on(async {
+        let start = Instant::now();
+        let tasks = (0..100).map(|task| {
+            let subject = Arc::clone(&subject);
+            tokio::spawn(async move {
+                let take = timeout(Duration::from_secs(3600), subject.take(roles.in_turn(task)));
+                let guard = take.await.expect("the hour passed");
+                assert_eq!(start.elapsed(), MILLI * task as u32);
+                sleep(MILLI).await;
+                drop(guard);
+                if task % 25 == 0 {
+                    stall();
+                }
+            })
+        });
+        try_join_all(tasks).await.unwrap();
+    });
+}
+
+pub(crate) async fn get_past_in_no_time(roles: Roles, unpolled: usize) {
+    let subject = roles.under(Policy::DEFAULT);
+    let (start, holder) = (Instant::now(), subject.hold());
+    let _unpolled: Vec<_> = repeat_with(|| subject.park()).take(unpolled).collect();
+    drop(holder);
+    assert!(timeout(MILLI, subject.take(roles.holder)).await.is_ok());
+    assert_eq!(start.elapsed(), Duration::ZERO);
+}
+
+fn get_past_in_and_out_of_a_task(roles: Roles, unpolled: usize) {
+    let runtime = paused();
+    runtime.block_on(get_past_in_no_time(roles, unpolled));
+    runtime.block_on(runtime.spawn(get_past_in_no_time(roles, unpolled))).unwrap();
+}
+
+fn an_unpolled_waiter_costs_no_virtual_time(roles: Roles) {
+    get_past_in_and_out_of_a_task(roles, 1);
+}
+
+fn a_thousand_unpolled_waiters_cost_no_virtual_time(roles: Roles) {
+    get_past_in_and_out_of_a_task(roles, 1_000);
+}
+
+fn a_stall_between_polls_by_hand_wakes_nobody(roles: Roles) {
+    current_thread().block_on(async {
+        let (subject, start) = (roles.under(Policy::DEFAULT), Instant::now());
+        let holder = subject.hold();
+        let (first, second) = (subject.park(), subject.park_rival());
+        drop(holder);
+        thread::sleep(20 * GRACE);
+        assert!(!second.is_woken() || start.elapsed() >= BACKSTOP);
+        drop(first.served());
+        drop(second.served());
+    });
+}
