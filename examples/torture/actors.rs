@@ -1,6 +1,8 @@
 //! What a task or a thread does to the locks. None holds one while it waits for another.
 
+use std::future::poll_fn;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::thread;
@@ -10,6 +12,7 @@ use fastrand::Rng;
 use futures::FutureExt;
 use smol::future::{or, yield_now};
 
+use crate::coverage;
 use crate::plan::{PERMITS, Plan};
 use crate::support::hooks::{Touch, panic_quietly, panicking};
 use crate::support::locks::{Access, Guard, Locks};
@@ -21,6 +24,25 @@ pub(crate) struct Arena {
     pub(crate) locks: Locks,
     /// Attempts to acquire, whatever came of them.
     pub(crate) operations: AtomicU64,
+}
+
+impl Arena {
+    /// Counts, for the mutex, how many get in while the request is queued.
+    async fn take(&self, access: Access) -> Guard<'_> {
+        let (mut take, mut queued_at) = (pin!(self.locks.take(access)), None);
+        let guard = poll_fn(|cx| {
+            let poll = take.as_mut().poll(cx);
+            if poll.is_pending() && access == Access::Lock {
+                queued_at.get_or_insert_with(|| self.locks.mutex_entries());
+            }
+            poll
+        })
+        .await;
+        if let Some(queued_at) = queued_at {
+            coverage::note_wait(&self.plan, self.locks.mutex_entries() - queued_at - 1);
+        }
+        guard
+    }
 }
 
 pub(crate) struct Actor {
@@ -55,13 +77,13 @@ impl Actor {
         let arena = Arc::clone(&self.arena);
         let locks = &arena.locks;
         while let Some(access) = self.next_access() {
-            let take = locks.take(access).map(Some);
+            let take = arena.take(access).map(Some);
             let guard = match self.mischief(4) {
                 Some(0) => locks.try_take(access),
                 Some(1) => or(take, smol::Timer::after(self.timeout()).map(|_| None)).await,
                 Some(2) => or(take, yield_now().map(|()| None)).await,
                 // A silent upgrade holds a guard, and so may block everyone.
-                Some(3) if arena.plan.silent_waiters && access != Access::Upgrade => {
+                Some(3) if arena.plan.patrol.is_some() && access != Access::Upgrade => {
                     self.leave_unpolled(locks, access).await
                 }
                 _ => take.await,
@@ -83,6 +105,9 @@ impl Actor {
             return Some(guard);
         }
         drop(locks.take(access).await);
+        if access == Access::Lock {
+            coverage::note_skip(&self.arena.plan);
+        }
         match self.rng.u8(..8) {
             0 if self.arena.plan.leaks => silent.leak(),
             0..4 => drop(silent),

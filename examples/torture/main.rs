@@ -1,8 +1,11 @@
-//! Tries to break every primitive under every policy, and checks exclusion, permits and progress.
+//! Tries to break every primitive under every policy, and checks exclusion, order and progress.
 //!
 //! ```text
 //! cargo run --release --example torture -- [--seed N] [--seconds S | --ops N] [--no-grace]
 //! ```
+//!
+//! Each round puts fresh locks under some of: tokio's workers, current-thread runtimes, a `LocalSet`,
+//! runtimes that shut down midway, other executors, and plain threads.
 //!
 //! The seed fixes each round's plan and each actor's choices. It cannot fix how threads interleave.
 //! `--no-grace` runs with no skipping and no silent waiters, so a lost wake is a hang.
@@ -11,6 +14,7 @@
 mod support;
 
 mod actors;
+mod coverage;
 mod options;
 mod plan;
 mod round;
@@ -23,6 +27,7 @@ use std::{env, fs, panic};
 
 use fastrand::Rng;
 
+use coverage::Evidence;
 use options::{Length, Options, USAGE};
 use plan::Plan;
 use support::patience::guarded;
@@ -80,6 +85,7 @@ fn torture(options: &Options) -> Option<u64> {
             break;
         }
     }
+    println!("seen on the mutex: {:?}", Evidence::ALL.map(|it| (it, it.count())));
     println!("passed with seed {}", options.seed);
     Some(operations)
 }
@@ -98,4 +104,31 @@ fn a_short_run_passes_with_grace_and_without() {
         assert!(torture(&options).is_some_and(|operations| operations > 0));
     }
     assert!(cfg!(not(unix)) || stops::count() > 0);
+    Evidence::ALL.into_iter().for_each(run_until_seen);
+    assert!(!HAS_PANICKED.load(SeqCst));
+}
+
+/// A short run draws few rounds, so this picks those that can show what it has missed.
+#[cfg(test)]
+fn run_until_seen(wanted: Evidence) {
+    let is_possible = match wanted {
+        Evidence::WaitThatWasPassed => {
+            std::thread::available_parallelism().is_ok_and(|cpus| cpus.get() > 1)
+        }
+        Evidence::SkipByARuntime => cfg!(feature = "tokio"),
+        Evidence::WaitInOrder | Evidence::SkipByTheWatchdog => true,
+    };
+    let mut rng = Rng::with_seed(3);
+    let mut plans = (1..).map(|round| Plan::draw(&mut rng, round, true)).filter(|plan| {
+        plan.accesses == [support::locks::Access::Lock]
+            && plan.cast.len() <= 3
+            && Evidence::from_round(plan) == Some(wanted)
+    });
+    support::patience::wait_until(|| {
+        let is_done = !is_possible || wanted.count() > 0;
+        if let Some(plan) = (!is_done).then(|| plans.next()).flatten() {
+            guarded(move || round::run(plan));
+        }
+        is_done
+    });
 }

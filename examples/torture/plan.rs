@@ -5,6 +5,9 @@ use std::time::Duration;
 use fastrand::Rng;
 use heartlock::Policy;
 
+use self::Part::{
+    Blocking, CurrentThread, DoomedCurrentThread, DoomedWorkers, LocalSet, OneTask, Smol, Workers,
+};
 use crate::support::locks::Access::{
     self, Lock, Monitor, Permits, Read, Robust, Upgradable, Upgrade, Write,
 };
@@ -12,8 +15,8 @@ use crate::support::locks::MOST_READERS;
 
 pub(crate) const PERMITS: u32 = 4;
 
-/// One round in ten is long, with little mischief, for faults that only sheer numbers find. It has
-/// 2^`LONG_ROUND` acts of mischief for each actor.
+/// One round in eight is long and hot, with little mischief, so that the locks go over to passing.
+/// It has 2^`LONG_ROUND` acts of mischief for each actor.
 const LONG_ROUND: u32 = if cfg!(debug_assertions) { 1 } else { 5 };
 
 /// Most rounds put every actor on one primitive, for the sake of contention.
@@ -26,43 +29,115 @@ const MIXES: [&[Access]; 6] = [
     &[Lock, Robust, Read, Write, Upgradable, Upgrade, Permits(1), Permits(3), Monitor],
 ];
 
+/// One thread of a round, and what it runs.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Part {
+    Workers,
+    CurrentThread,
+    LocalSet,
+    DoomedWorkers,
+    DoomedCurrentThread,
+    Smol,
+    OneTask,
+    Blocking,
+}
+
+pub(crate) const TASKS_PER_PART: usize = 4;
+pub(crate) const MOST_ACTORS: u64 = (EVERYONE.len() * TASKS_PER_PART) as u64;
+
+const EVERYONE: &[Part] = &[
+    Workers,
+    CurrentThread,
+    LocalSet,
+    DoomedWorkers,
+    DoomedCurrentThread,
+    Smol,
+    OneTask,
+    Blocking,
+    Blocking,
+];
+
+const CASTS: [&[Part]; 8] = [
+    &[CurrentThread],
+    &[LocalSet],
+    &[CurrentThread, LocalSet, DoomedCurrentThread],
+    &[CurrentThread, Workers, Blocking],
+    &[LocalSet, DoomedCurrentThread, DoomedWorkers, Blocking],
+    &[Workers, DoomedCurrentThread, Smol, OneTask, Blocking, Blocking],
+    EVERYONE,
+    EVERYONE,
+];
+
+/// Few enough threads to run in parallel, which passing needs.
+const HOT_CASTS: [&[Part]; 4] =
+    [&[Workers], &[Workers, Blocking], &[CurrentThread, LocalSet], &[Smol, OneTask, Blocking]];
+
+/// Which patrol skips a round's silent waiters.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Patrol {
+    Runtime,
+    Watchdog,
+    Both,
+}
+
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Plan {
     pub(crate) seed: u64,
     pub(crate) policy: Policy,
+    pub(crate) cast: &'static [Part],
     pub(crate) max_readers: u32,
     pub(crate) accesses: &'static [Access],
     /// A lost wake shows only when the traffic ends, so many rounds are short.
     pub(crate) operations_each: u32,
     /// One operation in this many is something other than a plain acquisition and release.
     pub(crate) mischief_odds: u32,
-    pub(crate) silent_waiters: bool,
+    /// Without one there are no silent waiters.
+    pub(crate) patrol: Option<Patrol>,
+    /// Nothing but a skip may change the order.
+    pub(crate) must_keep_order: bool,
     pub(crate) leaks: bool,
 }
 
 impl Plan {
     pub(crate) fn draw(rng: &mut Rng, round: u64, may_have_grace: bool) -> Self {
+        let is_hot = rng.u8(..8) == 0;
+        let cast = *rng.choice(if is_hot { &HOT_CASTS[..] } else { &CASTS }).unwrap();
+        let is_on_one_thread = matches!(cast, [CurrentThread | LocalSet]);
+
         let mut micros = |choices: &[u64]| Duration::from_micros(*rng.choice(choices).unwrap());
-        let passing_bound = micros(&[0, 20, 1_000, 1_000, u64::MAX]);
-        let policy = Policy::DEFAULT
-            .with_spin_budget(micros(&[0, 2, 20, 20, 100]))
-            .with_passing_bound(passing_bound)
-            .with_grace(micros(&[0, 20, 200, 1_000]));
-        let has_grace = rng.u8(..8) != 0 && may_have_grace;
-        // With no passing, every operation is a trip through a scheduler, and that is too slow.
-        let is_long = passing_bound >= Duration::from_millis(1) && rng.u8(..6) == 0;
-        let mischief_odds = 1 << if is_long { 12 } else { rng.u32(1..10) };
+        // The longest spin has holds count as short even in a slow build. With no passing, every
+        // operation is a trip through a scheduler, which is too slow for a long round.
+        let (spin_budget, passing_bound) = match is_hot {
+            true => (micros(&[20, 100, 1_000]), micros(&[2_000, u64::MAX])),
+            false => (micros(&[0, 2, 20, 20, 100]), micros(&[0, 20, 2_000, 2_000, u64::MAX])),
+        };
+        let grace = micros(&[0, 200, 1_000]);
+        let policy =
+            Policy::DEFAULT.with_spin_budget(spin_budget).with_passing_bound(passing_bound);
+        // Only the default grace is counted by a runtime.
+        let (policy, patrol) = match rng.u8(..8) {
+            choice if choice == 0 || !may_have_grace => (policy.without_grace(), None),
+            ..6 if is_on_one_thread && cfg!(feature = "tokio") => (policy, Some(Patrol::Runtime)),
+            ..3 => (policy, Some(Patrol::Both)),
+            _ => (policy.with_grace(grace), Some(Patrol::Watchdog)),
+        };
+
+        let mischief_odds = 1 << if is_hot { 12 } else { rng.u32(1..10) };
+        // Each silent waiter may cost everyone the default grace.
+        let longest = if patrol == Some(Patrol::Both) { 2 } else { 4 };
         Self {
             seed: rng.u64(..),
-            policy: if has_grace { policy } else { policy.without_grace() },
+            policy,
+            cast,
             max_readers: [1, 3, MOST_READERS, MOST_READERS][rng.usize(..4)],
             accesses: MIXES[rng.usize(..MIXES.len())],
             // Mischief is slow, so rounds with much of it are shorter.
-            operations_each: mischief_odds << if is_long { LONG_ROUND } else { rng.u32(..5) },
+            operations_each: mischief_odds << if is_hot { LONG_ROUND } else { rng.u32(..=longest) },
             mischief_odds,
-            silent_waiters: has_grace,
+            patrol,
+            must_keep_order: is_on_one_thread || spin_budget.is_zero() || passing_bound.is_zero(),
             // A leak is for good. Ever fewer rounds have any, so that memory stays flat.
-            leaks: rng.u64(..round) < 16 && has_grace,
+            leaks: rng.u64(..round) < 16 && patrol.is_some(),
         }
     }
 }

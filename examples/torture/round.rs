@@ -5,16 +5,16 @@ use std::thread;
 
 use fastrand::Rng;
 use futures::executor::block_on;
-use futures::future::join_all;
+use futures::future::{join, join_all};
 use smol::future::yield_now;
-use tokio::runtime::Builder;
+use tokio::runtime::{Builder, Runtime};
+use tokio::task::LocalSet;
 
 use crate::actors::{Actor, Arena};
-use crate::plan::{PERMITS, Plan};
+use crate::plan::{PERMITS, Part, Plan, TASKS_PER_PART};
 use crate::stops;
+use crate::support::executors::current_thread;
 use crate::support::locks::Locks;
-
-const TASKS_PER_EXECUTOR: usize = 4;
 
 /// Gives the number of operations.
 pub(crate) fn run(plan: Plan) -> u64 {
@@ -23,11 +23,11 @@ pub(crate) fn run(plan: Plan) -> u64 {
     let mut rng = Rng::with_seed(plan.seed);
     stops::during(rng.fork(), || {
         thread::scope(|scope| {
-            for part in [on_tokio, on_a_doomed_runtime, on_smol, in_one_task, blocking, blocking] {
+            for part in plan.cast {
                 let (arena, mut rng) = (&arena, rng.fork());
                 scope.spawn(move || {
                     stops::volunteer();
-                    part(arena, &mut rng);
+                    play(*part, arena, &mut rng);
                 });
             }
         });
@@ -43,18 +43,30 @@ pub(crate) fn run(plan: Plan) -> u64 {
     operations.into_inner()
 }
 
-fn tasks(
-    arena: &Arc<Arena>,
-    rng: &mut Rng,
-) -> [impl Future<Output = ()> + use<>; TASKS_PER_EXECUTOR] {
-    [(); TASKS_PER_EXECUTOR].map(|()| Actor::new(arena, rng).run_as_task())
+fn play(part: Part, arena: &Arc<Arena>, rng: &mut Rng) {
+    match part {
+        Part::Workers => on_tokio(&workers(), arena, rng),
+        Part::CurrentThread => on_tokio(&current_thread(), arena, rng),
+        Part::LocalSet => on_a_local_set(arena, rng),
+        Part::DoomedWorkers => on_a_doomed_runtime(workers(), arena, rng),
+        Part::DoomedCurrentThread => on_a_doomed_runtime(current_thread(), arena, rng),
+        Part::Smol => on_smol(arena, rng),
+        // They share one waker, so each is polled whenever any is woken.
+        Part::OneTask => drop(block_on(join_all(tasks(arena, rng)))),
+        Part::Blocking => Actor::new(arena, rng).run_as_thread(),
+    }
 }
 
-/// Two workers, and the first task is aborted.
-fn on_tokio(arena: &Arc<Arena>, rng: &mut Rng) {
-    let mut builder = Builder::new_multi_thread();
-    builder.worker_threads(2).on_thread_start(stops::volunteer);
-    let runtime = builder.build().unwrap();
+fn workers() -> Runtime {
+    Builder::new_multi_thread().worker_threads(2).on_thread_start(stops::volunteer).build().unwrap()
+}
+
+fn tasks(arena: &Arc<Arena>, rng: &mut Rng) -> [impl Future<Output = ()> + use<>; TASKS_PER_PART] {
+    [(); TASKS_PER_PART].map(|()| Actor::new(arena, rng).run_as_task())
+}
+
+/// The first task is aborted.
+fn on_tokio(runtime: &Runtime, arena: &Arc<Arena>, rng: &mut Rng) {
     let [aborted, others @ ..] = tasks(arena, rng).map(|task| runtime.spawn(task));
     let yields = rng.u32(..arena.plan.operations_each.min(64));
     runtime.spawn(async move {
@@ -64,9 +76,15 @@ fn on_tokio(arena: &Arc<Arena>, rng: &mut Rng) {
     runtime.block_on(join_all(others)).into_iter().for_each(Result::unwrap);
 }
 
+/// One actor is the future that the runtime blocks on, which is no task.
+fn on_a_local_set(arena: &Arc<Arena>, rng: &mut Rng) {
+    let (set, [main, others @ ..]) = (LocalSet::new(), tasks(arena, rng));
+    let others = join_all(others.map(|task| set.spawn_local(task)));
+    set.block_on(&current_thread(), join(main, others)).1.into_iter().for_each(Result::unwrap);
+}
+
 /// Shuts down with its tasks wherever they have got to.
-fn on_a_doomed_runtime(arena: &Arc<Arena>, rng: &mut Rng) {
-    let runtime = Builder::new_current_thread().build().unwrap();
+fn on_a_doomed_runtime(runtime: Runtime, arena: &Arc<Arena>, rng: &mut Rng) {
     drop(tasks(arena, rng).map(|task| runtime.spawn(task)));
     runtime.block_on(pass_time(rng.u32(..arena.plan.operations_each.min(256))));
 }
@@ -81,13 +99,4 @@ fn on_smol(arena: &Arc<Arena>, rng: &mut Rng) {
     let executor = smol::Executor::new();
     let spawned = tasks(arena, rng).map(|task| executor.spawn(task));
     smol::future::block_on(executor.run(join_all(spawned)));
-}
-
-/// They share one waker, so each is polled whenever any is woken.
-fn in_one_task(arena: &Arc<Arena>, rng: &mut Rng) {
-    block_on(join_all(tasks(arena, rng)));
-}
-
-fn blocking(arena: &Arc<Arena>, rng: &mut Rng) {
-    Actor::new(arena, rng).run_as_thread();
 }

@@ -23,9 +23,13 @@ impl Census {
         Entry { census: self, units }
     }
 
+    pub(crate) fn writes(&self) -> u64 {
+        self.writes.load(Relaxed)
+    }
+
     /// Checks that `data` has seen every write so far.
     pub(crate) fn read(&self, data: &u64) {
-        assert_eq!(*data, self.writes.load(Relaxed), "a write was lost");
+        assert_eq!(*data, self.writes(), "a write was lost");
     }
 
     pub(crate) fn write(&self, data: &mut u64) {

@@ -81,6 +81,11 @@ impl Locks {
         }
     }
 
+    /// How many times the mutex has been taken.
+    pub(crate) fn mutex_entries(&self) -> u64 {
+        self.in_mutex.writes()
+    }
+
     pub(crate) async fn take(&self, access: Access) -> Guard<'_> {
         self.admit(match access {
             Access::Lock => Held::Mutex(self.mutex.lock().await),
