@@ -6,8 +6,8 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
+use heartlock::Mutex;
 use heartlock::diagnostics::{self, Report};
-use heartlock::{Mutex, Policy};
 use tokio::sync::Barrier;
 use tokio::time::sleep;
 
@@ -24,8 +24,7 @@ async fn main() {
 /// A `select!` borrows a lock future, takes its other branch, and never polls that future again.
 /// Others get past it after its grace, and the report says where it was left.
 pub async fn abandoned_waiter() -> Report {
-    // Under the default policy a running task would simply go first, with no need for a skip.
-    let cache = Mutex::with_policy((), Policy::FIFO);
+    let cache = Mutex::new(());
     let first = cache.lock().await;
 
     let mut refresh = pin!(cache.lock());

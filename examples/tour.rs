@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::thread;
 use std::time::{Duration, Instant};
 
+use futures::{StreamExt, stream};
 use heartlock::Mutex;
 use tokio::task::{JoinSet, yield_now};
 use tokio::time::{sleep, timeout};
@@ -21,11 +22,15 @@ async fn main() {
     println!("3. Take it from a plain thread");
     plain_thread().await;
 
-    println!("4. Leave a waiter unpolled, and lock again");
+    println!("4. Apply 300 edits, four at a time, each holding it across an await");
+    edits_in_order::<tokio::sync::Mutex<u64>>().await;
+    edits_in_order::<Mutex<u64>>().await;
+
+    println!("5. Leave a waiter unpolled, and lock again");
     unpolled_waiter::<tokio::sync::Mutex<u64>>().await;
     unpolled_waiter::<Mutex<u64>>().await;
 
-    println!("5. Count under it from 64 tasks on 2 workers");
+    println!("6. Count under it from 64 tasks on 2 workers");
     compare_throughput().await;
 }
 
@@ -71,6 +76,20 @@ async fn plain_thread() {
     drop(guard);
     thread.join().expect("the thread panicked");
     println!("   one lock served {}", visitors.lock().await.join(", then "));
+}
+
+/// Waiters get in by arrival, so each edit finds that those before it have been applied.
+async fn edits_in_order<M: Counter>() {
+    let applied = M::default();
+    let edit = async |number| {
+        let mut applied = applied.lock().await;
+        let is_misplaced = *applied != number;
+        yield_now().await;
+        *applied += 1;
+        u32::from(is_misplaced)
+    };
+    let edits: Vec<_> = stream::iter(0..300).map(edit).buffer_unordered(4).collect().await;
+    println!("   {:10} {} out of order", M::NAME, edits.iter().sum::<u32>());
 }
 
 /// What `select!` does to a borrowed future when another branch wins.
@@ -134,7 +153,7 @@ async fn locks_per_second<M: Counter>() -> f64 {
     done as f64 / elapsed.as_secs_f64()
 }
 
-/// Lets the last two stops run the same code on either mutex.
+/// Lets the last three stops run the same code on either mutex.
 trait Counter: Default + Send + Sync + 'static {
     const NAME: &str;
     fn lock(&self) -> impl Future<Output = impl DerefMut<Target = u64>> + Send;
