@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use futures::future::join_all;
 use futures::{join, poll};
+use heartlock::sync::{OnceCell, mpsc};
 use heartlock::{Condvar, Mutex, Policy, RobustMutex, RwLock, Semaphore};
 
 use crate::executors::{silent, yield_now};
@@ -41,8 +42,8 @@ on_each_executor! {
         static LOCK: Mutex<u32> = Mutex::new(0);
         for live_waiters_ahead in 0..40 {
             let guard = LOCK.lock().await;
-            let ahead = (0..live_waiters_ahead).map(|_| spawner.spawn(async { *LOCK.lock().await += 1 }));
-            let ahead = join_all(ahead);
+            let live = |_| spawner.spawn(async { *LOCK.lock().await += 1 });
+            let ahead = join_all((0..live_waiters_ahead).map(live));
             yield_now().await;
             let mut unpolled = pin!(LOCK.lock());
             assert!(poll!(&mut unpolled).is_pending());
@@ -117,6 +118,34 @@ on_each_executor! {
             join_all((0..6).map(|number| spawner.spawn(task(number)))).await;
             assert_eq!(permits.available_permits(), 3);
         }
+    }
+
+    async fn a_channel_delivers_in_order_past_a_silent_sender(spawner) {
+        let (sender, mut receiver) = mpsc::channel(1);
+        sender.send(0).await.unwrap();
+        let (other, mut received) = (sender.clone(), Vec::new());
+        let skipped = silent(other.send(100));
+        received.extend(receiver.recv().await);
+        let producer = spawner.spawn(async move {
+            for number in 1..100 {
+                sender.send(number).await.unwrap();
+            }
+        });
+        while received.len() < 100 {
+            received.push(receiver.recv().await.unwrap());
+        }
+        join!(producer, skipped).1.unwrap();
+        received.extend(receiver.recv().await);
+        assert!(received.into_iter().eq(0..=100));
+    }
+
+    async fn a_cell_is_filled_past_a_silent_initialiser(_spawner) {
+        let cell = OnceCell::new();
+        let cancelled = silent(cell.get_or_init(std::future::pending));
+        let skipped = silent(cell.get_or_init(|| async { 1 }));
+        drop(cancelled);
+        assert_eq!(*cell.get_or_init(|| async { 2 }).await, 2);
+        assert_eq!(*skipped.await, 2);
     }
 
     async fn the_condvar_an_upgrade_and_the_robust_mutex_wait(_spawner) {

@@ -35,6 +35,14 @@ tests! {
         assert!(lock.blocking_lock_timeout(DAY).is_ok());
     }
 
+    fn a_channel_blocks_only_if_it_must() {
+        let (sender, mut receiver) = heartlock::sync::mpsc::channel(1);
+        sender.blocking_send(7).unwrap();
+        assert_eq!(receiver.blocking_recv(), Some(7));
+        should_panic("would wait for ever");
+        receiver.blocking_recv();
+    }
+
     fn an_endless_wait_panics() {
         let lock = Mutex::new(());
         let _guard = lock.blocking_lock();
