@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use futures::future::{join, join_all};
+use futures::future::{BoxFuture, join, join_all};
 use futures::{FutureExt, StreamExt, stream};
 use heartlock::{Policy, RwLock};
 use tokio::runtime::Runtime;
@@ -64,7 +64,7 @@ async fn edit(subject: Arc<Subject>, access: Access, number: usize, log: Arc<Mut
 fn check_edits<F: Future<Output = ()> + Send + 'static>(
     runtime: &Runtime,
     (subject, roles): (&Arc<Subject>, Roles),
-    apply: impl FnOnce(Vec<futures::future::BoxFuture<'static, ()>>) -> F,
+    apply: impl FnOnce(Vec<BoxFuture<'static, ()>>) -> F,
 ) {
     let log = Arc::default();
     let edit = |it| edit(Arc::clone(subject), roles.in_turn(it), it, Arc::clone(&log)).boxed();

@@ -1,6 +1,7 @@
 //! On a current-thread runtime, real time changes nothing and a skip takes no virtual time.
 
 use std::iter::repeat_with;
+use std::pin::pin;
 use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::Duration;
@@ -10,7 +11,7 @@ use heartlock::Policy;
 use tokio::time::{Instant, sleep, timeout};
 
 use crate::cases;
-use crate::support::executors::{current_thread, paused};
+use crate::support::executors::{current_thread, lose_a_select, paused};
 use crate::support::subject::{BACKSTOP, GRACE, Roles};
 
 cases!(direct:
@@ -89,12 +90,18 @@ fn the_clock_does_not_jump_past_live_waiters(roles: Roles) {
 }
 
 pub(crate) async fn get_past_in_no_time(roles: Roles, unpolled: usize) {
-    let subject = roles.under(Policy::DEFAULT);
-    let (start, holder) = (Instant::now(), subject.hold());
-    let _unpolled: Vec<_> = repeat_with(|| subject.park()).take(unpolled).collect();
-    drop(holder);
-    assert!(timeout(MILLI, subject.take(roles.holder)).await.is_ok());
-    assert_eq!(start.elapsed(), Duration::ZERO);
+    for queues_first in [true, false] {
+        let subject = roles.under(Policy::DEFAULT);
+        let (start, holder) = (Instant::now(), subject.hold());
+        let _unpolled: Vec<_> = repeat_with(|| subject.park()).take(unpolled).collect();
+        let mut live = pin!(timeout(MILLI, subject.take(roles.holder)));
+        if queues_first {
+            lose_a_select(&mut live).await;
+        }
+        drop(holder);
+        assert!(live.await.is_ok());
+        assert_eq!(start.elapsed(), Duration::ZERO);
+    }
 }
 
 fn get_past_in_and_out_of_a_task(roles: Roles, unpolled: usize) {

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 use std::iter::repeat_with;
-use std::pin::pin;
+use std::pin::{Pin, pin};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -41,7 +41,7 @@ async fn select_loop(roles: Roles, laps: usize, mut wait: impl AsyncFnMut(Lap<'_
     drop(pinned.await);
 }
 
-type Lap<'a> = std::pin::Pin<&'a mut dyn Future<Output = ()>>;
+type Lap<'a> = Pin<&'a mut dyn Future<Output = ()>>;
 
 /// Awaits `future`, and calls `each_round` once in each round of the scheduler meanwhile.
 async fn with_each_round<T>(future: impl Future<Output = T>, mut each_round: impl FnMut()) -> T {
