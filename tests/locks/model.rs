@@ -202,13 +202,15 @@ impl<'a> Model<'a> {
         }
     }
 
-    /// What waiters ask for is not available, unless they have been skipped.
+    /// What waiters ask for is not available. After a skip that no longer holds for the skipped,
+    /// and nothing is available until those who were woken in their place have answered.
     fn check_the_count(&self) {
         let free = self.permits.saturating_sub(self.permits_out());
         let spare = free.saturating_sub(self.queue.iter().map(|it| permits_of(it.access)).sum());
-        let most = if self.has_grace() { free } else { spare };
+        let may_have_skipped = self.has_grace() && !self.queue.is_empty();
+        let expected = if may_have_skipped { 0..=free } else { spare..=spare };
         let available = self.locks.semaphore.available_permits() as u32;
-        assert!((spare..=most).contains(&available), "{available} of {free} free, {spare} spare");
+        assert!(expected.contains(&available), "{available} of {free} free, {spare} spare");
     }
 
     /// Releases everything, and every live waiter must get in.
