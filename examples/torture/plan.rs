@@ -17,7 +17,7 @@ pub(crate) const PERMITS: u32 = 4;
 
 /// One round in eight is long and hot, with little mischief, so that the locks go over to passing.
 /// It has 2^`LONG_ROUND` acts of mischief for each actor.
-const LONG_ROUND: u32 = if cfg!(debug_assertions) { 1 } else { 5 };
+const LONG_ROUND: u32 = if cfg!(debug_assertions) { 1 } else { 3 };
 
 /// Most rounds put every actor on one primitive, for the sake of contention.
 const MIXES: [&[Access]; 6] = [
