@@ -47,6 +47,12 @@ impl<T> List<T> {
         self.tail.load(Acquire).is_null() && self.head.is_vacant()
     }
 
+    /// If not, the caller sees all that the last dispatcher did.
+    #[inline]
+    pub(crate) fn is_front_claimed(&self) -> bool {
+        self.head.is_claimed()
+    }
+
     /// As [`is_empty`](Self::is_empty), and if it is, every later joiner sees what came before.
     #[inline]
     pub(crate) fn confirm_empty(&self) -> bool {

@@ -83,6 +83,12 @@ impl<N> Link<N> {
         self.0.load(Acquire).is_null()
     }
 
+    /// Acquire: as in [`is_vacant`](Self::is_vacant).
+    #[inline(always)]
+    pub(super) fn is_claimed(&self) -> bool {
+        has(self.0.load(Acquire), CLAIMED)
+    }
+
     /// Applies `change` atomically, unless it declines. Gives the value that it was applied to.
     #[inline(always)]
     fn update(

@@ -45,7 +45,10 @@ pub(crate) fn begin_sample(pace: &Pace, is_parallel: bool, spin_nanos: impl FnOn
         SAMPLE.set(Sample { task: runtime::task_id(), rounds: runtime::rounds(), limit });
     }
 
-    if is_parallel || pace.are_holds_short() {
+    if pace.is_doubtful() {
+        // At once, or a holder's preemption would leave a convoy (the short-section rows).
+        begin(pace, spin_nanos());
+    } else if is_parallel || pace.are_holds_short() {
         match REST.get().checked_sub(1) {
             Some(rest) => REST.set(rest),
             None => begin(pace, spin_nanos()),

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicU8 as HintU8, AtomicU16 as HintU16};
 
-use super::mode::{Holds, Mode};
+use super::mode::{Holds, Lap, Mode};
 use crate::policy::Policy;
 use crate::sys::atomic::AtomicU8;
 use crate::sys::atomic::Ordering::Relaxed;
@@ -50,6 +50,27 @@ impl Pace {
         self.are_holds_short() && matches!(self.mode(), Mode::Passing(_))
     }
 
+    /// Whether the mode is in order, and [`Mode::next`] would not change it.
+    #[inline(always)]
+    pub(crate) fn stays_in_order(&self, first_lap: impl FnOnce() -> Option<Lap>) -> bool {
+        match self.mode() {
+            Mode::InOrder(_) => !self.are_holds_short(),
+            Mode::Draining(lap) => self.may_be_short() && first_lap().is_some_and(|it| it != lap),
+            Mode::Passing(_) => false,
+        }
+    }
+
+    /// Whether one more short hold would make [`are_holds_short`](Self::are_holds_short) true.
+    #[inline]
+    pub(super) fn is_doubtful(&self) -> bool {
+        self.score.load(Relaxed) == DOUBTFUL
+    }
+
+    #[inline]
+    fn may_be_short(&self) -> bool {
+        self.score.load(Relaxed) >= DOUBTFUL
+    }
+
     /// Whether threads have been contending in parallel, with holds that are shorter than a spin.
     #[inline]
     pub(crate) fn are_holds_short(&self) -> bool {
@@ -75,8 +96,7 @@ impl Pace {
 
     /// It ends passing at once, but one short hold brings that back.
     pub(crate) fn note_spin_in_vain(&self) {
-        let was_short = self.score.load(Relaxed) >= DOUBTFUL;
-        self.score.store(if was_short { DOUBTFUL } else { LONG }, Relaxed);
+        self.score.store(if self.may_be_short() { DOUBTFUL } else { LONG }, Relaxed);
     }
 
     /// A lapse never reopens passing (O4).

@@ -1,6 +1,6 @@
 //! The watchdog's count for one armed queue, and what a tick is worth in real time.
 
-use super::shared::Shared;
+use super::shared::{Shared, Watched};
 use crate::policy::Grace;
 use crate::sys::atomic::Ordering::Relaxed;
 use crate::sys::clock::Tick;
@@ -10,18 +10,23 @@ const SHORTEST_PERIOD_NANOS: u64 = 100_000;
 /// Each tick preempts a worker, so the usual grace is only one.
 const USUAL_PERIOD_NANOS: u64 = 12_000_000;
 const LONGEST_PERIOD_NANOS: u64 = 100_000_000;
-/// How long a current-thread runtime may be blocked before the watchdog takes over its waiters.
+/// How long a current-thread runtime, or a thread that is delivering a wake, may be blocked before
+/// the watchdog takes over.
 const BACKSTOP_NANOS: u64 = 1_000_000_000;
 
+fn real_nanos(grace: Grace) -> u64 {
+    grace.nanos().unwrap_or(u64::MAX).max(SHORTEST_PERIOD_NANOS)
+}
+
 /// How much real time a silence at `home` is allowed, before any doubling.
-pub(crate) fn grace_nanos(grace: Grace, home: Home) -> u64 {
-    let nanos = grace.nanos().unwrap_or(u64::MAX).max(SHORTEST_PERIOD_NANOS);
-    if home == Home::ELSEWHERE { nanos } else { BACKSTOP_NANOS }
+pub(crate) fn grace_nanos<T>(queue: &Watched<T>, home: Home) -> u64 {
+    let may_be_blocked = home != Home::ELSEWHERE || queue.is_waking.load(Relaxed);
+    real_nanos(queue.grace).max(if may_be_blocked { BACKSTOP_NANOS } else { 0 })
 }
 
 /// The time between ticks.
 pub(super) fn period_nanos(grace: Grace) -> u64 {
-    let grace = grace_nanos(grace, Home::ELSEWHERE);
+    let grace = real_nanos(grace);
     grace.div_ceil(grace.div_ceil(USUAL_PERIOD_NANOS).min(8)).min(LONGEST_PERIOD_NANOS)
 }
 
@@ -63,9 +68,8 @@ impl<T> Post<T> {
                 return Finding::Idle;
             }
         }
-        let ticks = |home| grace_nanos(queue.grace, home).div_ceil(period).try_into();
-        let [per_grace, least] =
-            [Home::ELSEWHERE, view.home()].map(|it| ticks(it).unwrap_or(u32::MAX));
+        let [per_grace, least] = [real_nanos(queue.grace), grace_nanos(&queue, view.home())]
+            .map(|nanos| nanos.div_ceil(period).try_into().unwrap_or(u32::MAX));
         let Some(lapse) = self.count.tick(look, per_grace, least) else {
             return Finding::Nothing;
         };

@@ -3,6 +3,7 @@
 use std::marker::PhantomData;
 use std::ops::Deref;
 use std::ptr::{self, NonNull};
+use std::sync::atomic::AtomicBool;
 
 use crate::policy::Grace;
 use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -32,10 +33,17 @@ pub(crate) struct Watched<T> {
     pub(crate) grace: Grace,
     /// Changes while the runtime's patrol is counting, which shows that its thread is not blocked.
     pub(super) pulse: AtomicU8,
+    /// A hint that a dispatcher has yet to deliver a wake, so that a silence is not the waiter's.
+    pub(super) is_waking: AtomicBool,
     queue: T,
 }
 
 impl<T> Watched<T> {
+    #[inline(always)]
+    pub(crate) fn set_waking(&self, is_waking: bool) {
+        self.is_waking.store(is_waking, Relaxed);
+    }
+
     /// For the dispatcher.
     #[inline]
     pub(crate) fn next_ticket(&self) -> Ticket {
@@ -174,6 +182,7 @@ impl<T: Send + Sync> Lazy<T> {
             given: AtomicU32::new(0),
             grace,
             pulse: AtomicU8::new(0),
+            is_waking: AtomicBool::new(false),
             queue,
         }))));
         // Release and Acquire: as in `get`.

@@ -19,6 +19,9 @@ use crate::sys::atomic::fence;
 use crate::sys::clock::Tick;
 use crate::sys::panic::contain;
 
+/// The rest sleep on, and cost those who pass nothing (the row of 1,024 tasks).
+const MOST_ASKED: u32 = 256;
+
 /// After a change that waiters must hear of, whatever the notice. It does not wait.
 pub(crate) fn dispatch_now<G: Gate>(gate: &G) {
     // Pairs with the write of the notice, which followed that of the header.
@@ -100,11 +103,7 @@ impl<'a, G: Gate> Dispatch<'a, G> {
     pub(super) fn serve<'p>(&self, pass: &mut Pass<'p>, word: u64) -> Line<'p> {
         let (gate, spare) = (self.gate, word.wrapping_add(pass.kept));
         let is_passing = pass.queue.pace.is_passing();
-        // Those who are asked get in as they run, which would reorder one task's waiters (O3).
-        let may_ask = |first: Member<'_>| first.state() != State::Spinning && !first.has_siblings();
-        if is_passing && self.cause == Cause::Release && pass.first().is_some_and(may_ask) {
-            // Woken one by one, through run queues that those who pass keep full, a long queue
-            // would be overdue before it had drained (the row of requests).
+        if is_passing && self.cause == Cause::Release && Self::may_ask_another(pass) {
             if let Some(wake) = pass.ask_first() {
                 return Line::Moved(wake.into());
             }
@@ -150,6 +149,18 @@ impl<'a, G: Gate> Dispatch<'a, G> {
         Line::Moved(pass.give_turn(first, state, Some(share)).into())
     }
 
+    /// Woken one by one, through run queues that those who pass keep full, a long queue would be
+    /// overdue before it had drained (the row of requests). Threads would preempt the holder, and
+    /// one task's waiters would be reordered (O3).
+    fn may_ask_another(pass: &mut Pass<'_>) -> bool {
+        pass.ledger().asked < MOST_ASKED
+            && pass.first().is_some_and(|first| {
+                first.state() != State::Spinning
+                    && !first.task.get().is_blocking()
+                    && !first.has_siblings()
+            })
+    }
+
     #[inline(always)]
     fn presence(&self, pass: &mut Pass<'_>, first: Member<'_>, is_own: bool) -> First {
         if self.gate.is_closed() || !(is_own || first.state() == State::Spinning) {
@@ -190,24 +201,30 @@ impl<'a, G: Gate> Dispatch<'a, G> {
                 || queue.pace.is_passing()
         };
         let mut more = errand.is_some() && pass.has_waiters() && may_serve_more(&pass);
-        more |= self.post_notice(&mut pass, word, errand.is_some());
+        let notice = self.notice(&mut pass, word, errand.is_some());
+        more |= self.post(notice, queue, word);
         if !more {
             self.update_mode(&mut pass);
         }
         pass.show();
-        let watcher = Watcher { gate, cause: self.cause, own: self.own };
+        let watcher = Watcher { gate, cause: self.cause, own: self.own, notice };
         let (calls, lapse) = watcher.keep_watch(&mut pass, word, blocked, errand.is_none());
         more |= lapse.map(|lapse| errand = Some(lapse)).is_some();
+        let Errand { wake, heir } = errand.unwrap_or_default();
+        if wake.is_some() {
+            queue.set_waking(true);
+        }
         more |= pass.end().0;
 
         calls.make(queue);
-        let Errand { wake, heir } = errand.unwrap_or_default();
         if let Some((waker, ticket)) = wake {
             // A spinner may be handed the lock, so it must not be off running foreign code.
             self.own.inspect(|own| own.park());
             // Unwinding further would lose the remaining wakes, and abort the process if the caller
             // is a guard dropped by another panic.
-            if contain(move || waker.wake()).is_none() {
+            let has_woken = contain(move || waker.wake()).is_some();
+            queue.set_waking(false);
+            if !has_woken {
                 lapse::forfeit(queue, ticket);
                 more = true;
             }
@@ -228,21 +245,27 @@ impl<'a, G: Gate> Dispatch<'a, G> {
         }
     }
 
-    /// True if a release that `judged` does not show may have gone by without dispatching.
     #[inline(always)]
-    fn post_notice(&self, pass: &mut Pass<'_>, judged: u64, has_moved: bool) -> bool {
+    fn notice(&self, pass: &mut Pass<'_>, word: u64, has_moved: bool) -> Notice {
+        let awaits_an_answer = pass.ledger().asked != 0 || (G::IS_MUTEX && pass.kept != 0);
         let left = match pass.has_waiters() {
+            true if awaits_an_answer && pass.queue.pace.is_passing() => Left::Woken,
             true => Left::Waiters,
             false if pass.oldest_turn().is_none() && pass.ledger().skipped == 0 => Left::Nobody,
             false => Left::Woken,
         };
-        let old = Notice::of(judged);
-        let new = decide::notice(left, old, self.cause == Cause::Release && !has_moved);
+        decide::notice(left, Notice::of(word), self.cause == Cause::Release && !has_moved)
+    }
+
+    /// True if a release that `judged` does not show may have gone by without dispatching.
+    #[inline(always)]
+    fn post(&self, new: Notice, queue: Queue<'_>, judged: u64) -> bool {
         if new == Notice::Quiet {
-            pass.queue.lapses.set(0);
-            quiet::go_quiet(self.gate, pass.queue);
+            queue.lapses.set(0);
+            quiet::go_quiet(self.gate, queue);
             return false;
         }
+        let old = Notice::of(judged);
         // Release: whoever reads the notice finds the header.
         let post = || self.gate.core().word.apply(Release, |word| Some(new.put_in(word)));
         new != old && post() != Ok(judged) && old != Notice::Waiters

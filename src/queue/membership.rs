@@ -88,10 +88,17 @@ pub(crate) unsafe fn join<G: Gate>(
         Position::First => Notice::of(word) == Notice::Quiet && gate.offer(word, demand).is_none(),
         // Those ahead have seen to everything, unless they hold this one back.
         Position::Behind => {
+            let spare = || word.wrapping_add(queue.kept().weight);
+            let is_held_back = !G::IS_MUTEX && gate.offer(spare(), demand).is_some();
+            // A dispatcher that missed this demand has the claim still, or has shown its view.
+            let is_view_stale = is_held_back && (G::IS_CONDVAR || queue.list.is_front_claimed());
             let view = queue.view.get();
             let is_watched = view.is_armed() && !(is_blocking && view.home() != Home::ELSEWHERE);
-            (G::IS_MUTEX || gate.offer(word.wrapping_add(queue.kept().weight), demand).is_none())
-                && (view.concern() == Concern::Nothing || is_watched)
+            match view.concern() {
+                Concern::Nothing => !is_held_back,
+                Concern::Answered => is_watched && !is_held_back,
+                Concern::Turn | Concern::Doubt => is_watched && !is_view_stale,
+            }
         }
     };
     if !is_up_to_date || owed.0 {

@@ -7,7 +7,6 @@ use super::demand::{Demand, Kind};
 use super::header::{Body, Heir, Kept, Ledger, Node, Queue};
 use super::record::State;
 use crate::list::{Front, IfBusy, Owed};
-use crate::pace::Lap;
 use crate::sys::cpu::Backoff;
 use crate::sys::{thread_number, unlikely};
 use crate::turns::Ticket;
@@ -61,10 +60,11 @@ impl<'a> Pass<'a> {
         }
     }
 
-    /// Whether the queue is in order and means to stay so, with only turns and the list in use.
+    /// Whether only turns and the list are in use, and the queue stays in order for now.
     #[inline(always)]
     pub(super) fn is_simple(&self) -> bool {
-        self.was_simple && !self.queue.pace.are_holds_short()
+        let first_lap = || self.first_listed().map(|first| first.lap.get());
+        self.was_simple && self.queue.pace.stays_in_order(first_lap)
     }
 
     /// Tells those who have no claim, and the next pass, how things stand.
@@ -72,8 +72,7 @@ impl<'a> Pass<'a> {
         let is_barred = self.ledger().returned.first().is_some()
             || self.ledger().asked != 0
             || self.queue.lapses.get() != 0;
-        let is_simple =
-            !is_barred && self.ledger().skipped == 0 && self.queue.pace.mode().lap() == Lap::NONE;
+        let is_simple = !is_barred && self.ledger().skipped == 0;
         self.queue.set_kept(Kept { weight: self.kept, is_barred, is_simple });
     }
 

@@ -5,6 +5,7 @@ use std::ptr;
 use super::decide::Cause;
 use super::gate::Gate;
 use super::header::Node;
+use super::notice::Notice;
 use super::pass::{Errand, Member, Pass};
 use super::record::State;
 use super::watch::{self, Calls};
@@ -17,6 +18,7 @@ pub(super) struct Watcher<'a, G> {
     pub(super) gate: &'a G,
     pub(super) cause: Cause,
     pub(super) own: Option<&'a Node>,
+    pub(super) notice: Notice,
 }
 
 impl<G: Gate> Watcher<'_, G> {
@@ -37,7 +39,10 @@ impl<G: Gate> Watcher<'_, G> {
             // Nobody is delayed by turns that keep nothing, if there is no room and a release
             // would dispatch.
             (Some(_), _)
-                if pass.kept == 0 && !has_room && (G::IS_CONDVAR || pass.has_waiters()) =>
+                if pass.kept == 0
+                    && !has_room
+                    && (G::IS_CONDVAR
+                        || (self.notice == Notice::Waiters && pass.has_waiters())) =>
             {
                 None
             }
@@ -69,7 +74,7 @@ impl<G: Gate> Watcher<'_, G> {
             crate::sys::note_refusal();
         }
         let is_overlooked = || {
-            let grace = grace_nanos(queue.grace, home).saturating_mul(1 << node.doublings.get());
+            let grace = grace_nanos(&queue, home).saturating_mul(1 << node.doublings.get());
             node.heartbeat().is_some_and(|since| since.nanos_before(Tick::now()) >= grace)
         };
         if may_move

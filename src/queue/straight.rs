@@ -81,6 +81,7 @@ fn release<G: Gate>(gate: &G, queue: Queue<'_>) {
     }
 
     pass.show_kept();
+    queue.set_waking(true);
     let calls = if had_turns { watch::Calls::NONE } else { watch::watch_oldest_turn(&mut pass) };
     is_done &= !pass.end().0;
     calls.make(queue);
@@ -92,6 +93,7 @@ fn release<G: Gate>(gate: &G, queue: Queue<'_>) {
             is_done = false;
         }
     }
+    queue.set_waking(false);
     if !is_done {
         unlikely();
         Dispatch::new(gate, Cause::Release).try_run(queue);
@@ -113,7 +115,7 @@ pub(super) fn answer<G: Gate>(gate: &G, queue: Queue<'_>, node: &Node, has_taken
         return false;
     }
     let was_oldest = pass.oldest_turn().is_some_and(|oldest| std::ptr::eq(oldest, node));
-    if !pass.is_simple() || G::IS_CONDVAR {
+    if !pass.is_simple() || G::IS_CONDVAR || Notice::of(gate.word()) == Notice::Woken {
         unlikely();
         pass.note_answer(node, state);
         node.set_state(State::Out);

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{explore, large_model, large_without_grace, model, race, without_grace};
+use super::{large_model, large_without_grace, model, race, three_thread_model, without_grace};
 use crate::inside::stage::{ORDERED, PASSING, Stage, Subject};
 use crate::inside::task::dropping;
 use crate::{Mutex, Policy, RwLock, Semaphore};
@@ -36,7 +36,7 @@ fn two_joins_race_each_other() {
 
 #[test]
 fn two_joins_race_a_release() {
-    explore([1, 1], || {
+    three_thread_model(|| {
         let stage = MutexStage::new(PASSING.without_grace());
         let (holder, a, b) = (stage.hold(), stage.writer(), stage.writer());
         race([a.polling(), b.polling(), dropping(holder)]);
@@ -89,8 +89,8 @@ fn two_adjacent_leavers_at_the_head_in_the_middle_and_at_the_tail() {
 
 #[test]
 fn two_adjacent_leavers_race_a_release() {
-    large_model(|| {
-        let stage = MutexStage::new(PASSING.without_grace());
+    three_thread_model(|| {
+        let stage = MutexStage::new(ORDERED.without_grace());
         let (holder, [a, b, last]) = (stage.hold(), stage.queue());
         race([a.cancelling(), b.cancelling(), dropping(holder)]);
         stage.finish(&[&last]);
@@ -99,7 +99,7 @@ fn two_adjacent_leavers_race_a_release() {
 
 #[test]
 fn a_leaver_outlives_a_predecessor_that_is_granted_and_freed() {
-    without_grace(|policy| {
+    large_without_grace(|policy| {
         let stage = MutexStage::new(policy);
         let (holder, [first, leaver, last]) = (stage.hold(), stage.queue());
         let run_first = first.polling();
@@ -139,7 +139,7 @@ fn a_joiner_leaves_again_as_the_tail_leaves() {
 
 #[test]
 fn a_leave_a_join_and_a_release_all_race() {
-    large_model(|| {
+    three_thread_model(|| {
         let stage = MutexStage::new(PASSING.without_grace());
         let (holder, [leaver], joiner) = (stage.hold(), stage.queue(), stage.writer());
         race([leaver.cancelling(), joiner.polling(), dropping(holder)]);
@@ -258,7 +258,7 @@ fn the_leave_of_a_waiter_that_has_returned_races_a_release() {
 
 #[test]
 fn an_answer_races_a_join() {
-    without_grace(|policy| {
+    large_without_grace(|policy| {
         let stage = MutexStage::new(policy);
         let (holder, [last], joiner) = (stage.hold(), stage.queue(), stage.writer());
         drop(holder);
@@ -269,7 +269,7 @@ fn an_answer_races_a_join() {
 
 #[test]
 fn no_newcomer_passes_a_waiter_that_joined_as_the_queue_emptied() {
-    model(|| {
+    large_model(|| {
         let stage = Stage::with_permits(0, ORDERED.without_grace());
         let (gone, joiner) = (stage.keeper(1).queued(), stage.keeper(2));
         let join = joiner.polling();
@@ -344,5 +344,18 @@ fn a_thread_times_out_against_a_release() {
         let join = behind.polling();
         race([block, Box::new(|| (join(), drop(holder)).1)]);
         stage.finish(&[&behind]);
+    });
+}
+
+#[test]
+fn a_passers_release_races_the_answer_that_makes_releases_dispatch_again() {
+    large_model(|| {
+        let stage = MutexStage::new(PASSING.without_grace());
+        let (holder, [first]) = (stage.hold(), stage.queue());
+        let second = stage.writer().beside(&first).queued();
+        drop(holder);
+        drop(stage.hold());
+        race([first.polling(), dropping(stage.hold())]);
+        stage.finish(&[&first, &second]);
     });
 }

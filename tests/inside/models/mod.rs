@@ -39,14 +39,18 @@ fn model(scene: impl Fn() + Send + Sync + 'static) {
     explore([3, 3], scene);
 }
 
-/// For three threads, or two long ones.
+/// For two long threads, or two of which one waits for the other's claim.
 fn large_model(scene: impl Fn() + Send + Sync + 'static) {
-    explore([2, 1], scene);
+    explore([2, 2], scene);
+}
+
+fn three_thread_model(scene: impl Fn() + Send + Sync + 'static) {
+    explore([1, 1], scene);
 }
 
 fn with_grace(scene: fn(Policy)) {
     for policy in [PASSING, ORDERED] {
-        model(move || scene(policy));
+        large_model(move || scene(policy));
     }
 }
 

@@ -1,6 +1,6 @@
 //! The runtime's patrol against what other threads do.
 
-use super::{model, race};
+use super::{large_model, model, race};
 use crate::inside::stage::{BY_ROUNDS, Stage};
 use crate::inside::task::{Op, Task, dropping};
 use crate::{Mutex, runtime};
@@ -35,7 +35,7 @@ fn the_next_round_is_the_one_that_lapses() {
 #[test]
 fn a_lapse_races_an_answer_and_a_drop_on_another_thread() {
     for act in [Task::polling, Task::cancelling] {
-        model(move || {
+        large_model(move || {
             let (stage, late, [behind]) = lapsing();
             race_from_home(|| _ = runtime::end_round(), act(&late));
             stage.finish(&[&late, &behind]);
@@ -45,7 +45,7 @@ fn a_lapse_races_an_answer_and_a_drop_on_another_thread() {
 
 #[test]
 fn a_lapse_races_a_join_on_another_thread() {
-    model(|| {
+    large_model(|| {
         let (stage, _silent, []) = lapsing();
         let joiner = stage.writer();
         race_from_home(|| _ = runtime::end_round(), joiner.polling());
@@ -80,7 +80,7 @@ fn a_shutdown_races_a_join_on_another_thread() {
 
 #[test]
 fn two_runtimes_share_a_lock() {
-    model(|| {
+    large_model(|| {
         let stage = Stage::<Mutex<()>>::new(BY_ROUNDS);
         let (holder, silent, live) = (stage.hold(), stage.writer(), stage.writer());
         let on_a_runtime = |join: Op, then: Op| -> Op {

@@ -179,3 +179,16 @@ fn a_reader_that_joins_as_the_queue_empties_is_remembered_when_room_comes() {
         stage.drain(&[&reader]);
     });
 }
+
+#[test]
+fn a_silent_writer_is_probed_for_a_reader_that_joins_as_the_last_turn_is_answered() {
+    large_model(|| {
+        let stage = RwStage::new(ORDERED);
+        let holder = stage.hold();
+        let (long_read, [_silent], reader) =
+            (stage.keeper().queued(), stage.queue(), stage.reader());
+        drop(holder);
+        race([long_read.polling(), reader.polling()]);
+        stage.drain(&[&reader]);
+    });
+}

@@ -125,6 +125,27 @@ fn a_waiter_that_is_overdue_at_the_release_is_not_passed_at_all() {
 }
 
 #[test]
+fn releases_dispatch_again_after_an_answer_that_comes_once_passing_has_ended() {
+    let stage = MutexStage::new(PASSING.without_grace());
+    let (holder, [first]) = (stage.hold(), stage.queue());
+    let second = stage.writer().beside(&first).queued();
+    drop(holder);
+    assert!(passes(&stage));
+    stage.clock.advance(BOUND * 2);
+    assert!(stage.try_hold().is_none());
+    stage.finish(&[&first, &second]);
+}
+
+#[test]
+fn a_release_asks_only_so_many_and_the_rest_once_those_have_answered() {
+    let stage = MutexStage::new(PASSING);
+    let (holder, waiters) = (stage.hold(), many(600, || stage.writer()));
+    drop(holder);
+    assert!(passes(&stage) && woken(&waiters) < 300);
+    assert_eq!(stage.drain(&waiters.iter().collect::<Vec<_>>()), 0);
+}
+
+#[test]
 fn a_lapse_does_not_reopen_passing() {
     let stage = MutexStage::new(PASSING);
     let (holder, [_silent, behind]) = (stage.hold(), stage.queue());

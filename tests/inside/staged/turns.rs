@@ -2,14 +2,16 @@
 
 use std::pin::pin;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::task::{Context, Wake, Waker};
 use std::time::Duration;
 
 use super::stage::{GRACE, ORDERED, PASSING, Stage};
 use super::stops::{at_every_step, stop_at};
 use super::task::{many, woken};
-use crate::patrol::StandIn;
+use crate::patrol::{Round, StandIn};
 use crate::queue::Header;
+use crate::sys::clock::Tick;
 use crate::sys::rig::ManualClock;
 use crate::{Condvar, Mutex};
 
@@ -148,6 +150,30 @@ impl<F: Fn()> Wake for Faulty<F> {
     }
 }
 
+/// It has not been told, and a later waiter of its task would go ahead of it.
+#[test]
+fn a_waiter_is_not_skipped_for_a_second_while_its_releaser_is_held_up_before_the_wake() {
+    struct Slow(ManualClock, AtomicU64);
+
+    impl Wake for Slow {
+        fn wake(self: Arc<Self>) {
+            let start = Tick::now();
+            while StandIn::<Header>::of(&self.0).wake_up(&self.0) == Round::Counted {}
+            self.1.store(Tick::now().nanos_since(start) / 100_000_000, Relaxed);
+        }
+    }
+
+    for policy in [PASSING, ORDERED] {
+        let stage = Stage::<Mutex<()>>::new(policy);
+        let (holder, mut first) = (stage.hold(), pin!(stage.lock.lock()));
+        let slow = Arc::new(Slow(stage.clock.clone(), AtomicU64::new(0)));
+        assert!(first.as_mut().poll(&mut Context::from_waker(&slow.clone().into())).is_pending());
+        let [behind] = stage.queue();
+        drop(holder);
+        assert!(slow.1.load(Relaxed) == 10 && behind.is_woken());
+    }
+}
+
 #[test]
 fn a_panic_in_wake_leaves_nothing_in_the_queue() {
     let stage = Stage::<Mutex<()>>::new(ORDERED);
@@ -163,7 +189,7 @@ fn a_notification_that_lapses_during_a_wake_that_panics_is_passed_on_once() {
     let (stage, mutex) = (Stage::with_listeners(0).0, Mutex::new(()));
     let mut faulty = pin!(stage.lock.wait(mutex.blocking_lock()));
     let clock = stage.clock.clone();
-    let lapse = move || (0..2).for_each(|_| _ = StandIn::<Header>::of(&clock).wake_up(&clock));
+    let lapse = move || while StandIn::<Header>::of(&clock).wake_up(&clock) == Round::Counted {};
     let waker = Waker::from(Arc::new(Faulty(lapse)));
     assert!(faulty.as_mut().poll(&mut Context::from_waker(&waker)).is_pending());
     let behind = [(); 3].map(|()| stage.listener().queued());
