@@ -1,0 +1,116 @@
+//! Programs that hang on tokio's types, and finish on ours.
+
+use std::future::{pending, ready};
+use std::time::Duration;
+
+use futures::{FutureExt, StreamExt, poll};
+use tokio::runtime::Builder;
+use tokio::time::timeout;
+
+use crate::support::patience::hang_limit;
+
+/// Under a paused clock a hang shows at once. Workers, and no runtime, use the other patrol.
+macro_rules! wedge {
+    ($name:ident, $(#[$only:meta])? $program:block) => {
+        #[test]
+        $(#[$only])?
+        #[allow(unused_imports, reason = "each program names its own few")]
+        fn $name() {
+            let theirs = async {
+                use {tokio::sync::*, tokio_util::sync::PollSemaphore, tower::limit};
+                $program
+            };
+            let ours = || async {
+                #[cfg(feature = "tower")]
+                use heartlock::tower as limit;
+                use heartlock::{PollSemaphore, sync::*};
+                $program
+            };
+            let paused = Builder::new_current_thread().enable_time().start_paused(true).build();
+            paused.unwrap().block_on(async {
+                assert!(timeout(Duration::from_secs(3600), theirs).await.is_err(), "no wedge");
+                timeout(Duration::from_millis(1), ours()).await.expect("wedged");
+            });
+            let workers = Builder::new_multi_thread().worker_threads(2).enable_time().build();
+            let finished = async { timeout(hang_limit(), tokio::spawn(ours())).await };
+            workers.unwrap().block_on(finished).expect("wedged on workers").unwrap();
+            crate::support::patience::guarded(move || smol::block_on(ours()));
+        }
+    };
+}
+
+wedge!(a_parked_send_blocks_no_other_and_is_delivered_later, {
+    let (sender, mut receiver) = mpsc::channel(1);
+    sender.send(0).await.unwrap();
+    let mut parked = Box::pin(sender.send(1));
+    assert!(poll!(&mut parked).is_pending());
+    assert_eq!(receiver.recv().await, Some(0));
+    sender.send(2).await.unwrap();
+    let (sent, first) = tokio::join!(parked, receiver.recv());
+    assert_eq!((sent, first, receiver.recv().await), (Ok(()), Some(2), Some(1)));
+    assert_eq!(sender.capacity(), 1);
+});
+
+wedge!(parked_reservations_block_no_send, {
+    let (sender, mut receiver) = mpsc::channel(2);
+    let all = sender.try_reserve_many(2).unwrap();
+    let mut parked = [
+        sender.reserve_many(2).map(drop).boxed(),
+        sender.reserve().map(drop).boxed(),
+        sender.clone().reserve_owned().map(drop).boxed(),
+    ];
+    for reservation in &mut parked {
+        assert!(poll!(reservation).is_pending());
+    }
+    drop(all);
+    sender.send(1).await.unwrap();
+    assert_eq!(receiver.recv().await, Some(1));
+    ::futures::future::join_all(parked).await;
+    assert_eq!(sender.capacity(), 2);
+});
+
+wedge!(a_parked_send_does_not_keep_a_closed_channel_from_ending, {
+    let (sender, mut receiver) = mpsc::channel(1);
+    sender.send(0).await.unwrap();
+    let mut parked = Box::pin(sender.send(1));
+    assert!(poll!(&mut parked).is_pending());
+    assert_eq!(receiver.recv().await, Some(0));
+    receiver.close();
+    assert_eq!(receiver.recv().await, None);
+    assert_eq!(parked.await.unwrap_err().0, 1);
+});
+
+wedge!(a_parked_initialiser_blocks_no_other, {
+    let cell = OnceCell::new();
+    let mut running = Box::pin(cell.get_or_init(pending));
+    let mut parked = Box::pin(cell.get_or_init(|| ready(2)));
+    assert!(poll!(&mut running).is_pending() && poll!(&mut parked).is_pending());
+    drop(running);
+    assert_eq!(*cell.get_or_init(|| ready(3)).await, 3);
+    assert_eq!(*parked.await, 3);
+});
+
+wedge!(an_idle_poll_semaphore_blocks_no_clone, {
+    let mut busy = PollSemaphore::new(Semaphore::new(1).into());
+    let (mut idle, permit) = (busy.clone(), busy.next().await);
+    assert!(poll!(idle.next()).is_pending());
+    drop(permit);
+    assert!(busy.next().await.is_some());
+    assert!(idle.next().await.is_some());
+});
+
+wedge!(
+    an_idle_service_blocks_no_clone,
+    #[cfg(feature = "tower")]
+    {
+        use tower::{Service, ServiceExt};
+
+        let echo = tower::service_fn(|request: u8| ready(Ok::<_, ()>(request)));
+        let mut busy = limit::ConcurrencyLimit::new(echo, 1);
+        let (mut idle, response) = (busy.clone(), busy.ready().await.unwrap().call(1));
+        assert!(poll!(idle.ready()).is_pending());
+        assert_eq!(response.await, Ok(1));
+        assert_eq!(busy.oneshot(2).await, Ok(2));
+        assert_eq!(idle.oneshot(3).await, Ok(3));
+    }
+);
