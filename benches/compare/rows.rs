@@ -42,6 +42,7 @@ pub(crate) fn all() -> Vec<Row> {
     let (short, held) = (Load::short(64), Load::across_yield(64));
     let reads = |load: Load, read_percent| load.on(Primitive::RwLock { read_percent });
     let permits = |load: Load, permits| load.on(Primitive::Semaphore { permits });
+    let channel = |senders, slots| Load::short(senders).on(Primitive::Channel { slots });
 
     let one_thread = Load { executor: Executor::CurrentThread, ..held };
     let per_key = Load::across_yield(512).on(Primitive::MutexPerKey { keys: 1024 });
@@ -83,6 +84,9 @@ pub(crate) fn all() -> Vec<Row> {
         ("short/rwlock-50",     "RwLock at 50% reads",                     reads(short, 50),                &[SpeedAtLeast(2.0)]),
         ("short/semaphore-1",   "Semaphore of 1",                          permits(short, 1),               &[SpeedAtLeast(2.0)]),
         ("short/semaphore-8",   "Semaphore of 8",                          permits(short, 8),               &[SpeedAtLeast(2.0)]),
+        ("channel/1",           "Channel: 1 sender, 1,024 slots",          channel(1, 1024),                &[SpeedAtLeast(0.9)]),
+        ("channel/16",          "Channel: 16 senders, 1 slot",             channel(16, 1),                  &[SpeedAtLeast(0.9)]),
+        ("channel/64",          "Channel: 64 senders, 128 slots",          channel(64, 128),                &[SpeedAtLeast(0.9)]),
         ("threads/uncontended", "Threads: uncontended",                    Load::UNCONTENDED.on_threads(),  &[SpeedAtLeast(0.95), SpeedOfBestPeer(0.9)]),
         ("threads/2",           "Threads: 2, short sections",              Load::short(2).on_threads(),     &level),
         ("threads/32",          "Threads: 32, short sections",             Load::short(32).on_threads(),    &level),

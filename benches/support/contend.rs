@@ -53,7 +53,7 @@ impl<P: Probe> Pass<P> {
         self.contend(Swapped::default())
     }
 
-    fn contend(self, target: impl Target) -> Outcome<P> {
+    pub(super) fn contend(self, target: impl Target) -> Outcome<P> {
         let target = Arc::new(target);
         // One box for each task, not for each operation. It spares compiling tokio's task
         // machinery once for every lock.

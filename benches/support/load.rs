@@ -14,6 +14,10 @@ pub(crate) enum Primitive {
     Semaphore {
         permits: usize,
     },
+    /// The tasks send, and one more receives. That one does the work inside.
+    Channel {
+        slots: usize,
+    },
     /// A mutex for each of so many keys, made on demand.
     MutexPerKey {
         keys: usize,
@@ -117,6 +121,7 @@ impl Load {
             Primitive::Mutex => (Lock::MUTEXES, &[Lock::Std, Lock::ParkingLot]),
             Primitive::RwLock { read_percent: 95.. } => (Lock::SUITES, &[Lock::ArcSwap]),
             Primitive::RwLock { .. } | Primitive::Semaphore { .. } => (Lock::SUITES, &[]),
+            Primitive::Channel { .. } => (&[Lock::Heartlock, Lock::Tokio], &[]),
             _ => (Lock::MUTEXES, &[]),
         };
         [own_kind, if self.across == Across::Nothing { others } else { &[] }].concat()
@@ -132,6 +137,7 @@ impl Load {
             }
             Primitive::RwLock { .. } => lock.with_rwlock(pass),
             Primitive::Semaphore { permits } => lock.with_semaphore(permits, pass),
+            Primitive::Channel { slots } => pass.on_channel(slots),
             Primitive::MutexQueue { queued, at_once } => {
                 lock.with_mutex(JoinAndDrop { pass, queued, at_once })
             }
