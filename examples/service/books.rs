@@ -34,6 +34,7 @@ pub(crate) struct Traffic {
     served: AtomicU64,
     refused: AtomicU64,
     abandoned: AtomicU64,
+    packed: AtomicU64,
     checkpoints: AtomicU64,
 }
 
@@ -41,6 +42,10 @@ impl Traffic {
     pub(crate) fn arrive(&self) -> Visit<'_> {
         self.arrived.fetch_add(1, Relaxed);
         Visit { traffic: self, ending: &self.abandoned }
+    }
+
+    pub(crate) fn count_packed(&self, orders: usize) {
+        self.packed.fetch_add(orders as u64, Relaxed);
     }
 
     pub(crate) fn count_checkpoint(&self) {
@@ -55,6 +60,7 @@ impl fmt::Display for Traffic {
             ("served", &self.served),
             ("refused", &self.refused),
             ("abandoned", &self.abandoned),
+            ("packed", &self.packed),
             ("checkpoints", &self.checkpoints),
         ];
         counts.iter().try_for_each(|(name, count)| writeln!(f, "{name} {}", count.load(Relaxed)))

@@ -1,4 +1,5 @@
-//! A small axum service that uses the locks as a real one would. `shop.rs` is the part to read.
+//! A small axum service that uses the locks, the channel and the tower limit as a real one would.
+//! `shop.rs` is the part to read.
 
 mod books;
 mod client;
@@ -19,9 +20,9 @@ use std::time::Duration;
 use server::{Limits, Locks, Server};
 
 const USAGE: &str = "\
-usage: cargo run --release --example service -- [OPTIONS]
+usage: cargo run --release --features tower --example service -- [OPTIONS]
 
-  --tokio          serve with tokio's locks instead of heartlock's
+  --tokio          serve with tokio's locks and channel and tower's limit instead
   --port N         listen on 127.0.0.1:N (default 3000; 0 picks a free port)
   --load           load both builds, and rewrite the table in docs/performance.md
   --load --quick   one short round, printed only";
@@ -95,4 +96,22 @@ fn compare(is_quick: bool) -> Result<(), Box<dyn Error>> {
         page::rewrite(&manual, "service", &report)?;
     }
     Ok(())
+}
+
+#[test]
+fn every_order_that_is_booked_is_packed() {
+    for locks in [Locks::Heartlock, Locks::Tokio] {
+        let server = Server::start(locks, Limits { patience: Duration::MAX, ..LIMITS }, 0).unwrap();
+        let call = async |request| client::call(server.address, request).await.unwrap();
+        let customers = async {
+            // While the ledger is held, more orders arrive than the channel has slots.
+            let orders = futures::future::join_all((0..50).map(|_| call("POST /order/1")));
+            tokio::join!(call("POST /checkpoint/20"), orders);
+            assert_eq!(call("GET /ledger").await.number("orders"), 50);
+            while call("GET /traffic").await.number("packed") != 50 {}
+        };
+        let client = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+        let limit = Duration::from_secs(60);
+        client.block_on(async { tokio::time::timeout(limit, customers).await.expect("hung") });
+    }
 }

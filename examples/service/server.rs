@@ -12,14 +12,15 @@ use tokio::runtime::{Builder, Runtime};
 
 #[path = "."]
 mod on_heartlock {
-    use heartlock as sync;
+    use heartlock::{sync, tower as limit};
     pub(super) mod shop;
 }
 
 #[path = "."]
 mod on_tokio {
     use tokio::sync;
-    #[allow(clippy::duplicate_mod, reason = "changing the import is the whole migration")]
+    use tower::limit;
+    #[allow(clippy::duplicate_mod, reason = "changing the imports is the whole migration")]
     pub(super) mod shop;
 }
 
@@ -53,10 +54,12 @@ impl Server {
             // Fails only if the client has gone, which the first read will report.
             let _ = stream.set_nodelay(true);
         });
+        let context = runtime.enter();
         let routes = match locks {
             Locks::Heartlock => on_heartlock::shop::open(limits).route("/locks", get(lock_report)),
             Locks::Tokio => on_tokio::shop::open(limits),
         };
+        drop(context);
         runtime.spawn(axum::serve(listener, routes).into_future());
         Ok(Self { address, _runtime: runtime })
     }
