@@ -84,6 +84,7 @@ use_thread_sanitizer() {
 }
 
 # Optimising std as well would cost minutes.
+# shellcheck disable=SC2034
 TORTURE=(cargo run --example torture --config profile.dev.package.heartlock.opt-level=1 --)
 
 # The library's features, apart from `default`.
