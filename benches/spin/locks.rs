@@ -2,61 +2,84 @@
 
 use std::time::Duration;
 
-use heartlock::spin::{self, Mutex, Tuning};
+use heartlock::spin::{self, Mutex};
 
-use crate::machine::{Counts, simulate};
+use crate::machine::{Counts, Scene, simulate};
 use crate::shipped;
 use crate::workload::{self, Load, Outcome};
 
-/// A lock around the number of its last holder.
-pub(crate) trait Subject: Sync {
-    fn new(tuning: Tuning) -> Self;
+pub(crate) const HYBRID: &str = "heartlock::Mutex";
+pub(crate) const STD: &str = "std Mutex";
+pub(crate) const YIELDING: &str = "ClhTry, yielding";
 
-    /// Runs `inside` under the lock, unless it times out. A lock with no timeout just waits.
-    fn attempt(&self, patience: Option<Duration>, inside: impl FnOnce(&mut usize)) -> bool;
+pub(crate) struct Guarded {
+    pub(crate) last_holder: usize,
+    pub(crate) data: Vec<u32>,
 }
 
+pub(crate) trait Subject: Sync {
+    fn new(load: &Load, guarded: Guarded) -> Self;
+
+    /// Runs `inside` under the lock, unless it times out. A lock with no timeout just waits.
+    fn attempt(&self, patience: Option<Duration>, inside: impl FnOnce(&mut Guarded)) -> bool;
+}
+
+#[derive(Clone, Copy)]
 pub(crate) struct Entry {
     pub(crate) name: &'static str,
     pub(crate) uncontended: fn(u32) -> f64,
-    pub(crate) contend: fn(&Load) -> Outcome,
-    pub(crate) finish_jobs: fn(&Load, u32) -> f64,
-    /// Missing for std's mutex, whose atomics cannot be replaced.
-    pub(crate) simulate: Option<fn(usize, usize) -> Counts>,
+    /// Only for the spin locks, whose atomics this benchmark can replace.
+    pub(crate) simulate: Option<fn(Scene) -> Counts>,
+    contend: fn(&Load) -> Outcome,
+    finish_jobs: fn(&Load, u32) -> f64,
+    adjust: fn(Load) -> Load,
 }
 
 impl Entry {
-    const fn of<S: Subject>(
-        name: &'static str,
-        simulate: Option<fn(usize, usize) -> Counts>,
-    ) -> Self {
+    const fn of<S: Subject>(name: &'static str, simulate: Option<fn(Scene) -> Counts>) -> Self {
         Self {
             name,
             uncontended: workload::uncontended::<S>,
+            simulate,
             contend: workload::contend::<S>,
             finish_jobs: workload::finish_jobs::<S>,
-            simulate,
+            adjust: |load| load,
         }
+    }
+
+    /// The same lock, under a load that differs from the others'.
+    pub(crate) fn variant(self, name: &'static str, adjust: fn(Load) -> Load) -> Self {
+        Self { name, adjust, ..self }
+    }
+
+    pub(crate) fn contend(&self, load: Load) -> Outcome {
+        (self.contend)(&(self.adjust)(load))
+    }
+
+    pub(crate) fn finish_jobs(&self, load: Load, jobs: u32) -> f64 {
+        (self.finish_jobs)(&(self.adjust)(load), jobs)
     }
 }
 
 macro_rules! subjects {
     ($($lock:ident: $acquire:ident $(, $tuned:ident)?;)*) => {
-        $(impl Subject for Mutex<spin::$lock, usize> {
-            fn new(_tuning: Tuning) -> Self {
-                let raw = [$(spin::$lock::$tuned(_tuning))?].into_iter().next();
-                Self::from_raw(raw.unwrap_or_default(), 0)
+        $(impl Subject for Mutex<spin::$lock, Guarded> {
+            fn new(_load: &Load, guarded: Guarded) -> Self {
+                let raw = [$(spin::$lock::$tuned(_load.tuning()))?].into_iter().next();
+                Self::from_raw(raw.unwrap_or_default(), guarded)
             }
 
             #[inline]
-            fn attempt(&self, patience: Option<Duration>, inside: impl FnOnce(&mut usize)) -> bool {
+            fn attempt(&self, patience: Option<Duration>, inside: impl FnOnce(&mut Guarded)) -> bool {
                 $acquire(self, patience).map(|mut guard| inside(&mut guard)).is_some()
             }
         })*
 
         pub(crate) static ALL: &[Entry] = &[
-            $(Entry::of::<Mutex<spin::$lock, usize>>(stringify!($lock), Some(simulate::<shipped::$lock>)),)*
-            Entry::of::<std::sync::Mutex<usize>>("std Mutex", None),
+            $(Entry::of::<Mutex<spin::$lock, Guarded>>(stringify!($lock), Some(simulate::<shipped::$lock>)),)*
+            Entry::of::<Yielding>(YIELDING, None),
+            Entry::of::<heartlock::Mutex<Guarded>>(HYBRID, None),
+            Entry::of::<std::sync::Mutex<Guarded>>(STD, None),
         ];
     };
 }
@@ -71,6 +94,7 @@ subjects! {
     Clh: untimed;
     ClhNuma: untimed;
     Mcs: untimed;
+    McsSwap: untimed;
     McsK42: untimed;
     ClhTry: timed;
     McsTry: timed;
@@ -80,34 +104,61 @@ subjects! {
     McsTp: timed, with_tuning;
 }
 
-type Guard<'a, R> = Option<spin::MutexGuard<'a, R, usize>>;
+type Guard<'a, R> = Option<spin::MutexGuard<'a, R, Guarded>>;
 
 #[inline]
-fn untimed<R: spin::RawMutex>(lock: &Mutex<R, usize>, _: Option<Duration>) -> Guard<'_, R> {
+fn untimed<R: spin::RawMutex>(lock: &Mutex<R, Guarded>, _: Option<Duration>) -> Guard<'_, R> {
     Some(lock.lock())
 }
 
 #[inline]
-fn timed<R>(lock: &Mutex<R, usize>, patience: Option<Duration>) -> Guard<'_, R>
+fn timed<R>(lock: &Mutex<R, Guarded>, patience: Option<Duration>) -> Guard<'_, R>
 where
     R: spin::RawMutexTimed<Duration = Duration>,
 {
     patience.map_or_else(|| Some(lock.lock()), |patience| lock.try_lock_for(patience))
 }
 
-impl Subject for std::sync::Mutex<usize> {
-    fn new(_: Tuning) -> Self {
-        Self::default()
+struct Yielding(Mutex<spin::ClhTry, Guarded>);
+
+impl Subject for Yielding {
+    fn new(load: &Load, guarded: Guarded) -> Self {
+        Self(Mutex::from_raw(spin::ClhTry::with_max_hold(load.max_hold), guarded))
     }
 
     #[inline]
-    fn attempt(&self, _: Option<Duration>, inside: impl FnOnce(&mut usize)) -> bool {
+    fn attempt(&self, patience: Option<Duration>, inside: impl FnOnce(&mut Guarded)) -> bool {
+        self.0.attempt(patience, inside)
+    }
+}
+
+impl Subject for heartlock::Mutex<Guarded> {
+    fn new(_: &Load, guarded: Guarded) -> Self {
+        Self::new(guarded)
+    }
+
+    #[inline]
+    fn attempt(&self, patience: Option<Duration>, inside: impl FnOnce(&mut Guarded)) -> bool {
+        let guard = match patience {
+            Some(patience) => self.blocking_lock_timeout(patience).ok(),
+            None => Some(self.blocking_lock()),
+        };
+        guard.map(|mut guard| inside(&mut guard)).is_some()
+    }
+}
+
+impl Subject for std::sync::Mutex<Guarded> {
+    fn new(_: &Load, guarded: Guarded) -> Self {
+        Self::new(guarded)
+    }
+
+    #[inline]
+    fn attempt(&self, _: Option<Duration>, inside: impl FnOnce(&mut Guarded)) -> bool {
         inside(&mut self.lock().unwrap());
         true
     }
 }
 
-pub(crate) fn named(names: &[&str]) -> Vec<&'static Entry> {
-    let find = |name| ALL.iter().find(|entry| entry.name == name).expect("a lock's name");
-    names.iter().copied().map(find).collect()
+pub(crate) fn lock(name: &str) -> Entry {
+    *ALL.iter().find(|entry| entry.name == name).expect("a lock's name")
 }

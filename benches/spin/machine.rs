@@ -2,8 +2,8 @@
 //!
 //! The threads are real, but only the one that is earliest in simulated time runs. An access that
 //! its cache cannot serve is a *transfer*: a read of a line that it lacks, or a write to a line that
-//! it does not have to itself. A line makes one transfer at a time. Caches never overflow, and
-//! nobody is preempted.
+//! it does not have to itself. All share one bus, which makes one transfer at a time, so waiters
+//! that keep it busy slow the holder down. Caches never overflow, and nobody is preempted.
 
 use std::cell::RefCell;
 use std::collections::HashMap;
@@ -12,11 +12,13 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard};
 use lock_api::RawMutex;
 
 const LINE_BYTES: usize = 64;
+/// A line has one bit for each cache.
+pub(crate) const MOST_CORES: usize = u64::BITS as usize;
 
 // Simulated nanoseconds.
 const HIT: u64 = 1;
-const TRANSFER: u64 = 60;
-const PAUSE: u64 = 20;
+pub(crate) const TRANSFER: u64 = 60;
+pub(crate) const PAUSE: u64 = 20;
 const INSIDE: u64 = 200;
 const MOST_OUTSIDE: u64 = 400;
 /// A thread that spins in its cache is not run again until it loses a line, or for this long, which
@@ -31,7 +33,17 @@ pub(crate) enum Access {
     Update,
 }
 
-/// Per acquisition.
+/// Threads that take one lock in a loop.
+#[derive(Clone, Copy)]
+pub(crate) struct Scene {
+    pub(crate) threads: usize,
+    /// How many the holder increments, each on a line of its own.
+    pub(crate) counters: usize,
+    /// How many to count over, after a warm-up.
+    pub(crate) acquisitions: usize,
+}
+
+/// Per acquisition. Accesses and transfers are the lock's alone, without the counters'.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Counts {
     pub(crate) reads: f64,
@@ -40,13 +52,13 @@ pub(crate) struct Counts {
     pub(crate) transfers: f64,
     /// Acquisitions by another thread than the last.
     pub(crate) handoffs: f64,
+    pub(crate) nanos: f64,
 }
 
 #[derive(Default)]
 struct Line {
     /// One bit for each cache that has it.
     caches: u64,
-    busy_until: u64,
 }
 
 impl Line {
@@ -71,6 +83,7 @@ struct Core {
 struct State {
     cores: Vec<Core>,
     lines: HashMap<usize, Line>,
+    bus_busy_until: u64,
     running: usize,
     totals: Counts,
 }
@@ -114,12 +127,21 @@ impl State {
         self.lines.get(&line).is_some_and(|line| line.serves(core, kind))
     }
 
+    fn perform(&mut self, me: usize, (line, kind): (usize, Access)) {
+        if self.serves(me, (line, kind)) {
+            self.cores[me].time += HIT;
+        } else {
+            self.transfer(me, line, kind);
+        }
+    }
+
     fn transfer(&mut self, me: usize, number: usize, kind: Access) {
         let (now, line) = (self.cores[me].time, self.lines.entry(number).or_default());
         line.caches = 1 << me | if kind == Access::Read { line.caches } else { 0 };
-        line.busy_until = line.busy_until.max(now) + TRANSFER;
-        self.cores[me].time = line.busy_until;
-        self.totals.transfers += 1.0;
+        self.bus_busy_until = self.bus_busy_until.max(now) + TRANSFER;
+        self.cores[me].time = self.bus_busy_until;
+        // What it reads may have changed, so it may not be spinning any more.
+        self.cores[me].repeats = 0;
         for (index, core) in self.cores.iter_mut().enumerate().filter(|(_, core)| core.napping) {
             if core.last_round.iter().any(|&(at, kind)| at == number && !line.serves(index, kind)) {
                 let dozed_off = core.time - NAP;
@@ -142,12 +164,16 @@ pub(crate) fn access(address: usize, kind: Access) {
             Access::Write => state.totals.writes += 1.0,
             Access::Update => state.totals.updates += 1.0,
         }
-        if state.serves(me, step) {
-            state.cores[me].time += HIT;
-        } else {
-            state.transfer(me, step.0, kind);
-        }
+        state.totals.transfers += f64::from(!state.serves(me, step));
+        state.perform(me, step);
     });
+}
+
+/// The counters have the lowest lines, where nothing real is.
+fn increment(counter: usize) {
+    for kind in [Access::Read, Access::Write] {
+        on_core(|machine, state, me| machine.take_turn(state, me).perform(me, (counter, kind)));
+    }
 }
 
 pub(crate) fn pause() {
@@ -181,21 +207,32 @@ struct Progress {
     acquisitions: usize,
     holder: Option<usize>,
     last_holder: usize,
+    warm_at: u64,
     measured: Counts,
 }
 
-/// Has `threads` take one lock in a loop, and counts over `acquisitions` after a warm-up.
-pub(crate) fn simulate<R: RawMutex + Sync>(threads: usize, acquisitions: usize) -> Counts {
+pub(crate) fn simulate<R: RawMutex + Sync>(scene: Scene) -> Counts {
     #[repr(align(128))]
     struct Aligned<R>(R);
 
-    assert!(threads <= u64::BITS as usize, "a line has one bit for each cache");
+    let lock = &Aligned(R::INIT).0;
+    // SAFETY: `play` releases once after each acquisition, on the same thread.
+    play(scene, |_| lock.lock(), || unsafe { lock.unlock() })
+}
+
+/// `acquire` is told which core it runs on.
+pub(crate) fn play(
+    Scene { threads, counters, acquisitions }: Scene,
+    acquire: impl Fn(usize) + Sync,
+    release: impl Fn() + Sync,
+) -> Counts {
+    assert!(threads <= MOST_CORES);
     let cores = (0..threads).map(|_| Core::default()).collect();
     let machine = Arc::new(Machine {
         state: Mutex::new(State { cores, ..State::default() }),
         turns: (0..threads).map(|_| Condvar::new()).collect(),
     });
-    let (lock, progress) = (&Aligned(R::INIT).0, Mutex::new(Progress::default()));
+    let progress = Mutex::new(Progress::default());
     let warm_up = 2 * threads + 2;
 
     // Returns whether there is more to do.
@@ -206,8 +243,10 @@ pub(crate) fn simulate<R: RawMutex + Sync>(threads: usize, acquisitions: usize) 
         progress.acquisitions += 1;
         if progress.acquisitions == warm_up {
             state.totals = Counts::default();
+            progress.warm_at = state.cores[me].time;
         } else if progress.acquisitions == warm_up + acquisitions {
-            progress.measured = state.totals;
+            let nanos = (state.cores[me].time - progress.warm_at) as f64;
+            progress.measured = Counts { nanos, ..state.totals };
         }
         progress.acquisitions < warm_up + acquisitions
     };
@@ -217,13 +256,13 @@ pub(crate) fn simulate<R: RawMutex + Sync>(threads: usize, acquisitions: usize) 
         let (mut random, mut more) = (fastrand::Rng::with_seed(me as u64), true);
         while more {
             work(random.u64(..MOST_OUTSIDE));
-            lock.lock();
+            acquire(me);
             more = enter(me);
+            (0..counters).for_each(increment);
             work(INSIDE);
             on_core(|machine, state, me| drop(machine.take_turn(state, me)));
             progress.lock().unwrap().holder = None;
-            // SAFETY: this thread has just locked it.
-            unsafe { lock.unlock() };
+            release();
         }
         SEAT.set(None);
         let mut state = machine.state.lock().unwrap();
@@ -243,5 +282,6 @@ pub(crate) fn simulate<R: RawMutex + Sync>(threads: usize, acquisitions: usize) 
         updates: total.updates / count,
         transfers: total.transfers / count,
         handoffs: total.handoffs / count,
+        nanos: total.nanos / count,
     }
 }

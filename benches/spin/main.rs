@@ -1,56 +1,74 @@
-//! The experiments of the spin-lock papers. Prints the tables of `docs/spin-locks.md`, and draws
-//! its charts.
+//! The experiments of the spin-lock papers. Each prints its results, and rewrites its own tables
+//! and charts in `docs/spin-locks.md`.
 //!
 //! `cargo bench --features spin --bench spin -- [--quick] [experiment...]`
 
 #[path = "../support/chart.rs"]
 mod chart;
+mod delays;
 mod experiments;
 mod locks;
 mod machine;
 mod nodes;
+#[path = "../support/page.rs"]
+#[allow(dead_code, reason = "it is shared with the other benchmarks")]
+mod page;
+mod plan;
 mod shipped;
 mod sys;
 mod table;
+mod work;
 mod workload;
 
-use std::path::{Path, PathBuf};
+use std::error::Error;
+use std::path::Path;
 use std::process::ExitCode;
 use std::time::Instant;
 
-/// How thorough a run is, and where its charts go.
-struct Plan {
-    quick: bool,
-    cores: usize,
-    charts: PathBuf,
-}
+use plan::Plan;
 
 fn main() -> ExitCode {
+    run().map_or_else(
+        |error| {
+            eprintln!("{error}");
+            ExitCode::FAILURE
+        },
+        |()| ExitCode::SUCCESS,
+    )
+}
+
+fn run() -> Result<(), Box<dyn Error>> {
     let (flags, names): (Vec<_>, Vec<_>) =
         std::env::args().skip(1).partition(|argument| argument.starts_with('-'));
     let known = experiments::ALL.map(|(name, _)| name);
     if let Some(unknown) = names.iter().find(|name| !known.contains(&name.as_str())) {
-        eprintln!("no experiment is called `{unknown}`; there are: {}", known.join(", "));
-        return ExitCode::FAILURE;
+        return Err(format!(
+            "no experiment is called `{unknown}`; there are: {}",
+            known.join(", ")
+        )
+        .into());
     }
 
-    // `cargo test` runs this too, but without `--bench`. Only a full run may replace the charts.
+    // `cargo test --all-targets` runs this too, unoptimised.
     let has = |flag| flags.iter().any(|given| given == flag);
-    let quick = has("--quick") || !has("--bench");
+    if !has("--bench") {
+        return Ok(());
+    }
+    let quick = has("--quick");
     let root = if quick { env!("CARGO_TARGET_TMPDIR") } else { env!("CARGO_MANIFEST_DIR") };
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
-    let plan = Plan { quick, cores, charts: Path::new(root).join("docs/charts") };
-    println!("{cores} cores; charts go to {}", plan.charts.display());
+    let plan = Plan { quick, cores, docs: Path::new(root).join("docs") };
+    println!("{}; charts go to {}", page::hardware(), plan.docs.join("charts").display());
 
     for (name, experiment) in experiments::ALL {
         if names.is_empty() || names.iter().any(|wanted| wanted == name) {
             let start = Instant::now();
-            if let Err(error) = experiment(&plan) {
-                eprintln!("{name}: could not draw a chart: {error}");
-                return ExitCode::FAILURE;
+            let text = experiment(&plan).map_err(|error| format!("{name}: {error}"))?;
+            println!("\n{name}, in {:.1?}\n\n{text}", start.elapsed());
+            if !quick {
+                page::rewrite(&plan.docs.join("spin-locks.md"), name, &text)?;
             }
-            eprintln!("({name} took {:.1?})", start.elapsed());
         }
     }
-    ExitCode::SUCCESS
+    Ok(())
 }

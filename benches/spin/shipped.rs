@@ -2,7 +2,12 @@
 //!
 //! They are listed here because their own `mod.rs` would bring in the unit tests.
 
-#![allow(dead_code, unreachable_pub, reason = "this is a library's code, of which a part is run")]
+#![allow(
+    dead_code,
+    unreachable_pub,
+    unused_imports,
+    reason = "this is a library's code, of which a part is run"
+)]
 
 #[path = "../../src/spin"]
 mod files {
@@ -22,6 +27,7 @@ mod files {
     pub(crate) mod mcs;
     pub(crate) mod mcs_k42;
     pub(crate) mod mcs_nb;
+    pub(crate) mod mcs_swap;
     mod mcs_tail;
     pub(crate) mod mcs_tp;
     pub(crate) mod mcs_try;
@@ -39,6 +45,6 @@ mod files {
 
 pub(crate) use files::{
     anderson::Anderson, clh::Clh, clh_nb::ClhNb, clh_numa::ClhNuma, clh_tp::ClhTp, clh_try::ClhTry,
-    graunke_thakkar::GraunkeThakkar, mcs::Mcs, mcs_k42::McsK42, mcs_nb::McsNb, mcs_tp::McsTp,
-    mcs_try::McsTry, tas::Tas, tas_backoff::TasBackoff, ticket::Ticket, ttas::Ttas,
+    graunke_thakkar::GraunkeThakkar, mcs::Mcs, mcs_k42::McsK42, mcs_nb::McsNb, mcs_swap::McsSwap,
+    mcs_tp::McsTp, mcs_try::McsTry, tas::Tas, tas_backoff::TasBackoff, ticket::Ticket, ttas::Ttas,
 };

@@ -1,8 +1,26 @@
 //! Interleaved measurement, and its results as a Markdown table or a chart.
 
-use crate::Plan;
-use crate::chart::{Chart, Drawn, Scale, Series};
+use crate::chart::{Chart, Scale, Series};
 use crate::locks::Entry;
+use crate::page::{Table, figure};
+use crate::plan::{Plan, Text};
+
+/// What a row of results stands for.
+pub(crate) trait Named {
+    fn name(&self) -> &'static str;
+}
+
+impl Named for Entry {
+    fn name(&self) -> &'static str {
+        self.name
+    }
+}
+
+impl<T> Named for (&'static str, T) {
+    fn name(&self) -> &'static str {
+        self.0
+    }
+}
 
 /// Several samples for each lock and setting.
 pub(crate) struct Samples<T> {
@@ -12,16 +30,16 @@ pub(crate) struct Samples<T> {
 
 impl<T> Samples<T> {
     /// Each round measures every lock at every setting, so that drift falls on all alike.
-    pub(crate) fn take<S: ToString>(
+    pub(crate) fn take<L: Named, S: Copy + ToString>(
         rounds: usize,
-        locks: &[&Entry],
+        locks: &[L],
         settings: &[S],
-        measure: impl Fn(&Entry, &S) -> T,
+        measure: impl Fn(&L, S) -> T,
     ) -> Self {
         let empty = || settings.iter().map(|_| Vec::new()).collect::<Vec<_>>();
-        let mut rows: Vec<_> = locks.iter().map(|lock| (lock.name, empty())).collect();
+        let mut rows: Vec<_> = locks.iter().map(|lock| (lock.name(), empty())).collect();
         for _ in 0..rounds {
-            for (column, setting) in settings.iter().enumerate() {
+            for (column, &setting) in settings.iter().enumerate() {
                 for (lock, (_, cells)) in locks.iter().zip(&mut rows) {
                     cells[column].push(measure(lock, setting));
                 }
@@ -30,12 +48,12 @@ impl<T> Samples<T> {
         Self { columns: settings.iter().map(S::to_string).collect(), rows }
     }
 
-    pub(crate) fn median(&self, value: impl Fn(&T) -> f64) -> Table {
+    pub(crate) fn median(&self, value: impl Fn(&T) -> f64) -> Grid {
         self.quantile(0.5, value)
     }
 
     /// Among the samples that are numbers; 0 is the least and 1 the greatest.
-    pub(crate) fn quantile(&self, rank: f64, value: impl Fn(&T) -> f64) -> Table {
+    pub(crate) fn quantile(&self, rank: f64, value: impl Fn(&T) -> f64) -> Grid {
         let pick = |cell: &Vec<T>| {
             let mut values: Vec<_> =
                 cell.iter().map(&value).filter(|value| !value.is_nan()).collect();
@@ -45,80 +63,73 @@ impl<T> Samples<T> {
         };
         let row =
             |(name, cells): &(&str, Vec<_>)| (name.to_string(), cells.iter().map(pick).collect());
-        Table { columns: self.columns.clone(), rows: self.rows.iter().map(row).collect() }
+        Grid { columns: self.columns.clone(), rows: self.rows.iter().map(row).collect() }
     }
 }
 
+/// One figure for each lock and setting.
 #[derive(Clone)]
-pub(crate) struct Table {
-    pub(crate) columns: Vec<String>,
-    pub(crate) rows: Vec<Series>,
+pub(crate) struct Grid {
+    columns: Vec<String>,
+    rows: Vec<Series>,
 }
 
 pub(crate) struct Figure<'a> {
-    pub(crate) file: &'a str,
+    pub(crate) name: &'a str,
     pub(crate) title: &'a str,
     /// What the columns are, and what the cells are.
     pub(crate) axes: [&'a str; 2],
     pub(crate) scale: Scale,
 }
 
-impl Table {
+impl Grid {
     pub(crate) fn row(&self, name: &str) -> &[f64] {
         &self.rows.iter().find(|row| row.0 == name).expect("a row's name").1
     }
 
-    pub(crate) fn add_column(&mut self, heading: &str, value: impl Fn(&str) -> f64) {
-        self.columns.push(heading.to_owned());
-        self.rows.iter_mut().for_each(|(name, values)| values.push(value(name)));
-    }
-
-    pub(crate) fn add_ratio(&mut self, above: &str, below: &str) {
-        let ratios =
-            self.row(above).iter().zip(self.row(below)).map(|(above, below)| above / below);
-        self.rows.push((format!("{above} / {below}"), ratios.collect()));
-    }
-
-    pub(crate) fn print(&self, title: &str) {
-        println!("\n{title}\n\n| | {} |", self.columns.join(" | "));
-        println!("|---|{}", "--:|".repeat(self.columns.len()));
-        for (name, values) in &self.rows {
-            let cells: Vec<_> = values.iter().map(|&value| cell(value)).collect();
-            println!("| {name} | {} |", cells.join(" | "));
+    /// `change` is given each cell's lock and figure.
+    pub(crate) fn map(mut self, change: impl Fn(&str, f64) -> f64) -> Self {
+        for (name, values) in &mut self.rows {
+            values.iter_mut().for_each(|value| *value = change(name, *value));
         }
+        self
     }
 
-    /// Prints the table, and draws a line for each row.
-    pub(crate) fn publish(&self, plan: &Plan, figure: &Figure<'_>) -> Drawn {
-        self.print(&format!("{}: {}, by {}", figure.title, figure.axes[1], figure.axes[0]));
-        self.draw_lines(plan, figure)
+    pub(crate) fn only(&self, names: &[&str]) -> Self {
+        let rows = names.iter().map(|&name| (name.to_owned(), self.row(name).to_vec()));
+        Self { columns: self.columns.clone(), rows: rows.collect() }
     }
 
-    pub(crate) fn draw_lines(&self, plan: &Plan, figure: &Figure<'_>) -> Drawn {
-        figure.chart(&self.columns, &self.rows).lines(&plan.charts.join(figure.file))
-    }
-
-    /// Draws the first column, with a bar for each row.
-    pub(crate) fn draw_bars(&self, plan: &Plan, figure: &Figure<'_>) -> Drawn {
-        let (names, values): (Vec<_>, _) =
-            self.rows.iter().map(|(name, values)| (name.clone(), values[0])).unzip();
-        figure.chart(&names, &[(String::new(), values)]).bars(&plan.charts.join(figure.file))
-    }
-}
-
-impl<'a> Figure<'a> {
-    fn chart(&self, categories: &'a [String], series: &'a [Series]) -> Chart<'a> {
-        let Self { title, axes: [category_label, value_label], scale, .. } = *self;
+    /// Draws a line for each row, and returns the Markdown that shows the chart.
+    pub(crate) fn chart(&self, plan: &Plan, figure: &Figure<'_>) -> Text {
+        let Figure { name, title, axes: [category_label, value_label], scale } = *figure;
+        let (categories, series) = (&self.columns, &self.rows);
+        let file = format!("charts/spin-{name}.svg");
         Chart { title, category_label, value_label, scale, categories, series }
+            .lines(&plan.docs.join(&file))?;
+        Ok(format!("![{title}]({file})\n"))
     }
 }
 
-fn cell(value: f64) -> String {
+/// Grids of the same locks, side by side. Each one's label heads its first column.
+pub(crate) fn table(corner: &str, parts: &[(&str, &Grid)]) -> String {
+    let mut headings = vec![corner.to_owned()];
+    for (label, grid) in parts {
+        headings.push(format!("{label}: {}", grid.columns[0]));
+        headings.extend_from_slice(&grid.columns[1..]);
+    }
+    let mut table = Table::new(headings.iter().map(String::as_str));
+    for (name, _) in &parts[0].1.rows {
+        table.push(name, parts.iter().flat_map(|(_, grid)| grid.row(name)).copied().map(cell));
+    }
+    table.to_string()
+}
+
+pub(crate) fn cell(value: f64) -> String {
     match value {
         _ if value.is_nan() => String::new(),
+        0.0 => "0".into(),
         f64::INFINITY => "∞".into(),
-        _ if value >= 100.0 || value.fract() == 0.0 => format!("{value:.0}"),
-        0.995.. => format!("{value:.1}"),
-        _ => format!("{value:.2}"),
+        _ => figure(value),
     }
 }

@@ -1,26 +1,50 @@
 //! What the threads do, on the real machine.
 
 use std::hint::black_box;
+use std::sync::Barrier;
 use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
-use std::sync::{Barrier, LazyLock};
 use std::thread;
 use std::time::{Duration, Instant};
 
 use heartlock::spin::Tuning;
 
-use crate::locks::Subject;
+use crate::locks::{Guarded, Subject};
 use crate::nodes::peak_during;
+use crate::work::{Work, time};
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub(crate) struct Load {
     pub(crate) threads: usize,
-    /// Busywork under the lock, and between attempts.
-    pub(crate) inside: Duration,
-    pub(crate) outside: Duration,
+    pub(crate) inside: Work,
+    /// Between attempts. It has no data.
+    pub(crate) outside: Work,
     pub(crate) patience: Option<Duration>,
-    pub(crate) tuning: Tuning,
+    /// For the locks that yield to a slow holder.
+    pub(crate) max_hold: Duration,
+    pub(crate) scan_limit: usize,
     /// How long to measure for.
     pub(crate) window: Duration,
+}
+
+impl Load {
+    /// One thread with nothing to do, and the locks' own defaults.
+    pub(crate) const IDLE: Self = Self {
+        threads: 1,
+        inside: Work::NONE,
+        outside: Work::NONE,
+        patience: None,
+        max_hold: Duration::from_micros(50),
+        scan_limit: 64,
+        window: Duration::ZERO,
+    };
+
+    pub(crate) fn tuning(&self) -> Tuning {
+        Tuning::new().with_max_hold(self.max_hold).with_scan_limit(self.scan_limit)
+    }
+
+    fn new_lock<S: Subject>(&self) -> Apart<S> {
+        Apart(S::new(self, Guarded { last_holder: 0, data: self.inside.data() }))
+    }
 }
 
 pub(crate) struct Outcome {
@@ -33,40 +57,13 @@ pub(crate) struct Outcome {
     pub(crate) peak_nodes_per_thread: f64,
 }
 
-/// An amount of computing. It is not a wait for the clock, which would go on while preempted.
-#[derive(Clone, Copy)]
-struct Busywork(u64);
-
-impl Busywork {
-    fn lasting(span: Duration) -> Self {
-        static ROUNDS_PER_SECOND: LazyLock<f64> = LazyLock::new(|| {
-            let sample = Busywork(200_000);
-            let fastest = (0..20).map(|_| time(|| sample.run())).min().unwrap();
-            sample.0 as f64 / fastest.as_secs_f64()
-        });
-        Self((span.as_secs_f64() * *ROUNDS_PER_SECOND) as u64)
-    }
-
-    /// Not inlined, so that every lock runs the same instructions as the calibration did.
-    #[inline(never)]
-    fn run(self) {
-        black_box((0..self.0).fold(black_box(3_u64), |x, _| x.wrapping_mul(x) ^ (x >> 7)));
-    }
-}
-
-fn time(body: impl FnOnce()) -> Duration {
-    let start = Instant::now();
-    body();
-    start.elapsed()
-}
-
 /// Keeps a lock, or a flag, off the cache lines of everything else.
 #[repr(align(256))]
 struct Apart<T>(T);
 
 /// Nanoseconds to lock and unlock, on one thread.
 pub(crate) fn uncontended<S: Subject>(rounds: u32) -> f64 {
-    let lock = Apart(S::new(Tuning::new()));
+    let lock = Load::IDLE.new_lock::<S>();
     let pairs = || (0..rounds).for_each(|_| _ = black_box(&lock.0).attempt(None, |_| ()));
     time(pairs).as_secs_f64() * 1e9 / f64::from(rounds)
 }
@@ -95,6 +92,8 @@ struct Tally {
     acquisitions: f64,
     handoffs: f64,
     failures: f64,
+    /// Those that ended after the window.
+    late_failures: f64,
     failing_seconds: f64,
 }
 
@@ -104,27 +103,31 @@ const OVER: u8 = 2;
 
 /// All threads make attempts in a loop.
 pub(crate) fn contend<S: Subject>(load: &Load) -> Outcome {
-    let (lock, phase) = (Apart(S::new(load.tuning)), Apart(AtomicU8::new(WARMING)));
+    let (lock, phase) = (load.new_lock::<S>(), Apart(AtomicU8::new(WARMING)));
     let (lock, phase) = (&lock.0, &phase.0);
-    let (inside, outside) = (Busywork::lasting(load.inside), Busywork::lasting(load.outside));
     let attempts = |me| {
         let mut tally = Tally::default();
         while phase.load(Relaxed) != OVER {
             let start = load.patience.map(|_| Instant::now());
-            let acquired = lock.attempt(load.patience, |last_holder| {
-                if phase.load(Relaxed) == MEASURING {
-                    tally.acquisitions += 1.0;
-                    tally.handoffs += f64::from(*last_holder != me);
+            let acquired = lock.attempt(load.patience, |guarded| {
+                match phase.load(Relaxed) {
+                    OVER => return,
+                    WARMING => {}
+                    _ => {
+                        tally.acquisitions += 1.0;
+                        tally.handoffs += f64::from(guarded.last_holder != me);
+                    }
                 }
-                *last_holder = me;
-                inside.run();
+                guarded.last_holder = me;
+                load.inside.run(&mut guarded.data);
             });
-            // A failure that outlasts the window still counts, or the slowest would be missed.
+            // A failure that outlasts the window is still timed, or the slowest would be missed.
             if let Some(start) = start.filter(|_| !acquired && phase.load(Relaxed) != WARMING) {
                 tally.failures += 1.0;
+                tally.late_failures += f64::from(phase.load(Relaxed) == OVER);
                 tally.failing_seconds += start.elapsed().as_secs_f64();
             }
-            outside.run();
+            load.outside.run(&mut []);
         }
         tally
     };
@@ -139,9 +142,10 @@ pub(crate) fn contend<S: Subject>(load: &Load) -> Outcome {
 
     let sum = |field: fn(&Tally) -> f64| tallies.iter().map(field).sum::<f64>();
     let (acquisitions, failures) = (sum(|tally| tally.acquisitions), sum(|tally| tally.failures));
+    let attempts = acquisitions + failures - sum(|tally| tally.late_failures);
     Outcome {
         per_second: acquisitions / window.as_secs_f64(),
-        success_percent: 100.0 * acquisitions / (acquisitions + failures),
+        success_percent: 100.0 * acquisitions / attempts,
         handoff_percent: 100.0 * sum(|tally| tally.handoffs) / acquisitions,
         give_up_micros: 1e6 * sum(|tally| tally.failing_seconds) / failures,
         peak_nodes_per_thread: peak_nodes as f64 / load.threads as f64,
@@ -153,16 +157,16 @@ pub(crate) fn contend<S: Subject>(load: &Load) -> Outcome {
 ///
 /// After each attempt, even one that timed out, a thread does an outside job if it has one left.
 pub(crate) fn finish_jobs<S: Subject>(load: &Load, jobs: u32) -> f64 {
-    let lock = Apart(S::new(load.tuning));
-    let (inside, outside) = (Busywork::lasting(load.inside), Busywork::lasting(load.outside));
+    let lock = load.new_lock::<S>();
+    let inside = |guarded: &mut Guarded| load.inside.run(&mut guarded.data);
     let start = Instant::now();
     let work = |_| {
         let (mut inside_left, mut outside_left) = (jobs, jobs);
         while inside_left > 0 && start.elapsed() < load.window {
-            inside_left -= u32::from(lock.0.attempt(load.patience, |_| inside.run()));
+            inside_left -= u32::from(lock.0.attempt(load.patience, inside));
             if outside_left > 0 {
                 outside_left -= 1;
-                outside.run();
+                load.outside.run(&mut []);
             }
         }
         inside_left == 0

@@ -1,0 +1,19 @@
+//! The simulated machine behind the manual's scaling figures.
+
+use crate::machine::{Scene, simulate};
+use crate::shipped::{Clh, Tas, Ttas};
+
+fn scene(threads: usize) -> Scene {
+    Scene { threads, counters: 2, acquisitions: 24 }
+}
+
+#[test]
+fn waiters_that_keep_swapping_slow_the_holder_more_than_those_that_read() {
+    let (tas, ttas) = (simulate::<Tas>(scene(12)), simulate::<Ttas>(scene(12)));
+    assert!(tas.transfers > ttas.transfers && tas.nanos > ttas.nanos);
+}
+
+#[test]
+fn a_queue_lock_makes_no_more_transfers_in_a_crowd() {
+    assert!(simulate::<Clh>(scene(12)).transfers < simulate::<Clh>(scene(4)).transfers + 1.0);
+}
