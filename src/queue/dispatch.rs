@@ -18,6 +18,7 @@ use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release};
 use crate::sys::atomic::fence;
 use crate::sys::clock::Tick;
 use crate::sys::panic::contain;
+use crate::turns::MOST_DOUBLINGS;
 
 /// The rest sleep on, and cost those who pass nothing (the row of 1,024 tasks).
 const MOST_ASKED: u32 = 256;
@@ -172,7 +173,9 @@ impl<'a, G: Gate> Dispatch<'a, G> {
             let task = first.task.get();
             let yields = (pass.queue.lapses.get() != 0 && !task.is_blocking())
                 || (is_anyone_away && task.has_other_waiters());
-            return if yields { First::Asleep } else { First::Running };
+            // One whose grace can grow no more might be skipped at each yield, and never get in.
+            let may_yield = first.doublings.get() < MOST_DOUBLINGS;
+            return if yields && may_yield { First::Asleep } else { First::Running };
         }
         let now = Tick::now();
         match first.is_fresh_spinner(now) {

@@ -77,6 +77,23 @@ fn a_waiter_that_a_select_loop_keeps_costs_a_bounded_time() {
     });
 }
 
+/// It answers each wake, but only when it has been skipped again. Nothing else wants the lock.
+#[test]
+fn a_very_slow_waiter_gets_a_free_lock_beside_an_unpolled_one_of_its_own_task() {
+    at_once(roles::direct(), |roles| {
+        let subject = roles.under(Policy::DEFAULT);
+        let holder = subject.hold();
+        let (_unpolled, mut slow) = (subject.park(), subject.park());
+        drop(holder);
+        let gets_in = (0..10).any(|_| {
+            slow.await_wake();
+            drop(subject.block(roles.holder));
+            slow.poll_once().is_some()
+        });
+        assert!(gets_in);
+    });
+}
+
 /// The holder never leaves. The waiter does not fit beside it, and holds back a second holder.
 fn held_back() -> [Roles; 3] {
     [(Read, Write), (Read, Upgrade), (Permits(1), Permits(3))]
