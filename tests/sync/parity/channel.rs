@@ -279,6 +279,16 @@ fn a_message_sent_after_the_receiver_has_gone_lasts_until_the_last_handle() {
 }
 
 #[test]
+fn bursts_of_any_size_arrive_whole() {
+    let (sender, mut receiver) = channel(5000);
+    for burst in [5000, 1, 5000, 5000, 3] {
+        (0..burst).for_each(|message| sender.try_send(message).unwrap());
+        assert!(iter::from_fn(|| receiver.try_recv().ok()).eq(0..burst));
+        assert_eq!(sender.capacity(), 5000);
+    }
+}
+
+#[test]
 fn threads_block_at_both_ends() {
     let received = guarded(|| {
         let (sender, mut receiver) = channel(2);
