@@ -7,6 +7,7 @@ mod manual;
 mod measure;
 mod options;
 #[path = "../support/page.rs"]
+#[expect(dead_code, reason = "the other benchmarks use the rest")]
 mod page;
 mod rows;
 mod scale;
@@ -22,7 +23,7 @@ use std::time::Instant;
 
 use measure::Measured;
 use options::{Options, USAGE};
-use scale::Series;
+use scale::Scaled;
 use verdict::Verdict;
 
 fn main() -> ExitCode {
@@ -67,13 +68,10 @@ fn run(options: &Options) -> Result<(), Box<dyn Error>> {
         }
     }
 
-    let mut scale = Vec::new();
-    for series in Series::ALL {
-        let sizes = series.run(options);
-        if sizes.iter().any(|size| !size.costs.is_empty()) {
-            println!("{}", tables::of_scale(&sizes, options.patience));
-            scale.push(sizes);
-        }
+    let scale = scale::ROWS.into_iter().filter(|(key, ..)| options.wants_row(key));
+    let scale = Vec::from_iter(scale.map(|(_, title, scale)| Scaled::run(title, scale, options)));
+    if !scale.is_empty() {
+        println!("{}", tables::of_scale(&scale));
     }
 
     if results.is_empty() && scale.is_empty() {
@@ -89,9 +87,9 @@ fn run(options: &Options) -> Result<(), Box<dyn Error>> {
 
 fn list() {
     for row in rows::all() {
-        println!("{:24}{}", row.key, row.title);
+        println!("{:26}{}", row.key, row.title);
     }
-    for series in Series::ALL {
-        series.sizes().iter().for_each(|&size| println!("{}", series.key(size)));
+    for (key, title, _) in scale::ROWS {
+        println!("{key:26}{title}");
     }
 }

@@ -19,19 +19,17 @@ pub(crate) fn publish(
     docs: &Path,
     options: &Options,
     results: &[Measured],
-    scale: &[Vec<Scaled>],
+    scale: &[Scaled],
 ) -> Result<(), Box<dyn Error>> {
     let page = docs.join("performance.md");
     let rewrite = |name, body: String| page::rewrite(&page, name, &body);
     rewrite("setup", setup(options))?;
     let group = |name| results.iter().filter(move |it| it.row.key.starts_with(name));
     rewrite("await", tables::of_ratios(group("await").chain(group("leave"))).to_string())?;
-    for name in ["short", "threads"] {
+    for name in ["short", "threads", "channel"] {
         rewrite(name, tables::of_ratios(group(name)).to_string())?;
     }
-    for series in scale {
-        rewrite(series[0].series.name(), tables::of_scale(series, options.patience))?;
-    }
+    rewrite("scale", tables::of_scale(scale).to_string())?;
 
     let folder = docs.join("charts");
     fs::create_dir_all(&folder)?;
@@ -70,7 +68,7 @@ fn setup(options: &Options) -> String {
 /// Those that change what a lock does.
 fn features() -> &'static str {
     match (cfg!(feature = "tokio"), cfg!(feature = "diagnostics")) {
-        (true, false) => "the default (`tokio`)",
+        (true, false) => "the default",
         (true, true) => "`tokio` and `diagnostics`",
         (false, true) => "`diagnostics` alone",
         (false, false) => "none",

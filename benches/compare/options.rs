@@ -14,7 +14,7 @@ With any but --docs, only prints.
 
   --rows A,B      rows whose key contains A or B; `A$` matches at the end only
   --locks A,B     locks whose name starts with A or B
-  --quick         3 rounds of 30 ms, and one short round of the scale rows
+  --quick         3 rounds of 30 ms, and one round of the scale rows
   --rounds N      rounds to take the median of
   --millis N      length of each pass
   --no-waits      skip the passes that time each wait, as when profiling
@@ -28,8 +28,6 @@ pub(crate) struct Options {
     pub(crate) window: Duration,
     pub(crate) times_waits: bool,
     pub(crate) scale_rounds: usize,
-    /// How long a scale row waits for a lock before giving up on it.
-    pub(crate) patience: Duration,
     pub(crate) docs: Option<PathBuf>,
     pub(crate) lists: bool,
 }
@@ -40,8 +38,8 @@ impl Options {
         arguments.contains("--bench");
         let is_full_run = arguments.clone().finish().is_empty();
         let manual = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("docs");
-        let (rounds, millis, scale_rounds, patience) =
-            if arguments.contains("--quick") { (3, 30, 1, 1000) } else { (15, 40, 3, 3000) };
+        let (rounds, millis, scale_rounds) =
+            if arguments.contains("--quick") { (3, 30, 1) } else { (15, 40, 5) };
         let mut list = |flag| -> Result<Vec<String>, pico_args::Error> {
             let list: Option<String> = arguments.opt_value_from_str(flag)?;
             Ok(list.unwrap_or_default().split(',').map(str::to_lowercase).collect())
@@ -55,7 +53,6 @@ impl Options {
             ),
             times_waits: !arguments.contains("--no-waits"),
             scale_rounds,
-            patience: Duration::from_millis(patience),
             docs: arguments.opt_value_from_str("--docs")?.or(is_full_run.then_some(manual)),
             lists: arguments.contains("--list"),
         };

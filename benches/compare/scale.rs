@@ -1,107 +1,111 @@
-//! The scale rows: very long queues, very many locks, and waiters that nobody polls.
+//! The scale rows: memory, very long queues, very many locks, and waiters that nobody polls.
 
 use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::future::pending;
+use std::mem;
 use std::time::{Duration, Instant};
-use std::{fs, mem};
 
 use futures::executor::{block_on, block_on_stream};
 use futures::stream::FuturesUnordered;
+use tokio::runtime::Builder;
 
 use crate::heap;
 use crate::measure::interleaved;
 use crate::options::Options;
+use crate::support::load::Executor;
 use crate::support::locks::{AsyncMutex, Lock, MutexTrial, NewMutex};
 use crate::support::queue::{enqueue, waiter};
 use crate::support::stats::median;
 
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Series {
-    /// One lock with this many waiters.
-    Waiters,
-    /// This many locks, each with a waiter whose turn it is and another behind that one.
-    Locks,
-    /// One live waiter behind this many that are not polled.
-    Unpolled,
+/// How long a row waits for a lock before giving up on it.
+pub(crate) const PATIENCE: Duration = Duration::from_secs(3);
+
+#[derive(Clone, Copy)]
+pub(crate) enum Scale {
+    Idle,
+    Drain { locks: usize, each: usize },
+    GetPast { unpolled: usize, on: Executor },
 }
 
-impl Series {
-    pub(crate) const ALL: [Self; 3] = [Self::Waiters, Self::Locks, Self::Unpolled];
-
-    pub(crate) fn name(self) -> &'static str {
-        match self {
-            Self::Waiters => "waiters",
-            Self::Locks => "locks",
-            Self::Unpolled => "unpolled",
-        }
-    }
-
-    pub(crate) fn sizes(self) -> &'static [usize] {
-        match self {
-            Self::Waiters => &[1_000, 10_000, 100_000, 1_000_000],
-            Self::Locks => &[1_000, 10_000, 100_000],
-            Self::Unpolled => &[1, 100, 1_000, 10_000],
-        }
-    }
-
-    pub(crate) fn key(self, size: usize) -> String {
-        format!("scale/{}-{size}", self.name())
-    }
-
-    /// A small drain is over in a few milliseconds, so one interruption spoils a round.
-    fn round_factor(self, size: usize) -> usize {
-        if self != Self::Unpolled && size <= 10_000 { 3 } else { 1 }
-    }
-
-    /// Measures each wanted size. A lock that outlasts the patience is not tried again.
-    pub(crate) fn run(self, options: &Options) -> Vec<Scaled> {
-        let patience = options.patience;
-        let mut locks = options.wanted_locks(Lock::MUTEXES);
-        let sizes = self.sizes().iter().filter(|&&size| options.wants_row(&self.key(size)));
-        Vec::from_iter(sizes.map(|&size| {
-            let mut rounds = BTreeMap::<Lock, Option<Vec<Cost>>>::new();
-            for lock in interleaved(&locks, options.scale_rounds * self.round_factor(size)) {
-                let entry = rounds.entry(lock).or_insert(Some(Vec::new()));
-                let Some(costs) = entry else { continue };
-                let cost = match self {
-                    Self::Waiters => lock.with_mutex(Drain { locks: 1, each: size, patience }),
-                    Self::Locks => lock.with_mutex(Drain { locks: size, each: 2, patience }),
-                    Self::Unpolled => lock.with_mutex(GetPast { unpolled: size, patience }),
-                };
-                match cost {
-                    Some(cost) => costs.push(cost),
-                    None => *entry = None,
-                }
-            }
-            locks.retain(|lock| rounds[lock].is_some());
-            let costs = rounds.into_iter().map(|(lock, costs)| (lock, costs.map(Cost::median)));
-            Scaled { series: self, size, costs: costs.collect() }
-        }))
-    }
+const fn unpolled(unpolled: usize, on: Executor) -> Scale {
+    Scale::GetPast { unpolled, on }
 }
+
+#[rustfmt::skip]
+pub(crate) const ROWS: [(&str, &str, Scale); 8] = [
+    ("scale/idle",               "An idle mutex that was contended once",          Scale::Idle),
+    ("scale/waiters-1000",       "Each of 1,000 waiters on one mutex",             Scale::Drain { locks: 1, each: 1_000 }),
+    ("scale/waiters-1000000",    "Each of 1,000,000",                              Scale::Drain { locks: 1, each: 1_000_000 }),
+    ("scale/locks",              "Each of 2 waiters on 100,000 mutexes",           Scale::Drain { locks: 100_000, each: 2 }),
+    ("scale/unpolled-1",         "Getting past 1 unpolled waiter, on 2 workers",   unpolled(1, Executor::Workers(2))),
+    ("scale/unpolled-1000",      "Past 1,000",                                     unpolled(1_000, Executor::Workers(2))),
+    ("scale/unpolled-here-1",    "Past 1, on a current-thread runtime",            unpolled(1, Executor::CurrentThread)),
+    ("scale/unpolled-here-1000", "Past 1,000 there",                               unpolled(1_000, Executor::CurrentThread)),
+];
 
 pub(crate) struct Scaled {
-    pub(crate) series: Series,
-    pub(crate) size: usize,
-    /// `None` for a lock that outlasted the patience.
+    pub(crate) title: &'static str,
+    /// `None` for a lock that outlasted the patience, which is not tried again.
     pub(crate) costs: BTreeMap<Lock, Option<Cost>>,
+}
+
+impl Scaled {
+    pub(crate) fn run(title: &'static str, scale: Scale, options: &Options) -> Self {
+        let locks = options.wanted_locks(&[Lock::Heartlock, Lock::Tokio]);
+        let mut rounds = BTreeMap::<Lock, Option<Vec<Cost>>>::new();
+        for lock in interleaved(&locks, options.scale_rounds) {
+            let entry = rounds.entry(lock).or_insert(Some(Vec::new()));
+            let Some(costs) = entry else { continue };
+            let cost = match scale {
+                Scale::Idle => lock.with_mutex(Idle),
+                Scale::Drain { locks, each } => lock.with_mutex(Drain { locks, each }),
+                Scale::GetPast { unpolled, on } => lock.with_mutex(GetPast { unpolled, on }),
+            };
+            match cost {
+                Some(cost) => costs.push(cost),
+                None => *entry = None,
+            }
+        }
+        let costs = rounds.into_iter().map(|(lock, costs)| (lock, costs.map(Cost::median)));
+        Self { title, costs: costs.collect() }
+    }
 }
 
 #[derive(Clone, Copy)]
 pub(crate) struct Cost {
-    pub(crate) ns: f64,
+    pub(crate) ns: Option<f64>,
     pub(crate) bytes: Option<f64>,
-    /// The process's, with every turn outstanding. Absent where the system does not tell.
-    pub(crate) threads: Option<usize>,
 }
 
 impl Cost {
     fn median(rounds: Vec<Self>) -> Self {
-        // The first round is the one in which a lock's pools and registries grow.
         let bytes = rounds.iter().filter_map(|cost| cost.bytes).reduce(f64::max);
-        let threads = rounds.iter().filter_map(|cost| cost.threads).max();
-        Self { ns: median(rounds.iter().map(|cost| cost.ns)), bytes, threads }
+        let times = Vec::from_iter(rounds.iter().filter_map(|cost| cost.ns));
+        Self { ns: (!times.is_empty()).then(|| median(times)), bytes }
+    }
+}
+
+/// The lock itself, less its data, and what it keeps on the heap.
+struct Idle;
+
+impl MutexTrial for Idle {
+    type Output = Option<Cost>;
+
+    fn run<M: AsyncMutex>(self, new_mutex: impl NewMutex<M>) -> Option<Cost> {
+        let contend = |mutex: &M| {
+            let (guard, started) = (block_on(mutex.lock()), Cell::new(0));
+            let mut waiters = FuturesUnordered::from_iter([waiter(mutex, &started)]);
+            enqueue(&mut waiters, &started);
+            drop(guard);
+            block_on_stream(waiters).for_each(drop);
+        };
+        // The executor allocates on its first use.
+        contend(&new_mutex());
+        let (before, mutex) = (heap::bytes_in_use(), new_mutex());
+        contend(&mutex);
+        let bytes = (size_of::<M>() - size_of::<u64>()) as isize + heap::bytes_in_use() - before;
+        Some(Cost { ns: None, bytes: Some(bytes as f64) })
     }
 }
 
@@ -110,7 +114,6 @@ impl Cost {
 struct Drain {
     locks: usize,
     each: usize,
-    patience: Duration,
 }
 
 impl MutexTrial for Drain {
@@ -128,11 +131,9 @@ impl MutexTrial for Drain {
         enqueue(&mut waiters, &started);
         guards.clear();
         let heap_bytes = heap::bytes_in_use() - heap_before;
-        let (queueing, threads, start) = (start.elapsed(), thread_count(), Instant::now());
-        let elapsed = || queueing + start.elapsed();
         let mut finished = block_on_stream(waiters);
         while finished.by_ref().take(1024).count() > 0 {
-            if elapsed() > self.patience {
+            if start.elapsed() > PATIENCE {
                 // Dropping the rest could take as long as serving them.
                 mem::forget(finished);
                 drop(guards);
@@ -140,31 +141,32 @@ impl MutexTrial for Drain {
                 return None;
             }
         }
-        let ns = elapsed().as_nanos() as f64 / total as f64;
+        let ns = Some(start.elapsed().as_nanos() as f64 / total as f64);
 
         for mutex in &mutexes {
             assert_eq!(*block_on(mutex.lock()), self.each as u64, "wrong counter");
         }
         let bytes = Some(future_bytes as f64 + heap_bytes as f64 / total as f64);
-        Some(Cost { ns, bytes, threads })
+        Some(Cost { ns, bytes })
     }
-}
-
-fn thread_count() -> Option<usize> {
-    Some(fs::read_dir("/proc/self/task").ok()?.count())
 }
 
 /// Times a live waiter from the only release until it is in, behind `unpolled` silent ones.
 struct GetPast {
     unpolled: usize,
-    patience: Duration,
+    on: Executor,
 }
 
 impl MutexTrial for GetPast {
     type Output = Option<Cost>;
 
     fn run<M: AsyncMutex>(self, new_mutex: impl NewMutex<M>) -> Option<Cost> {
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build();
+        let runtime = match self.on {
+            Executor::CurrentThread => Builder::new_current_thread().enable_time().build(),
+            Executor::Workers(count) => {
+                Builder::new_multi_thread().worker_threads(count).enable_time().build()
+            }
+        };
         let (mutex, started) = (new_mutex(), Cell::new(0));
         let guard = block_on(mutex.lock());
         let mut silent = (0..self.unpolled).map(|_| waiter(&mutex, &started)).collect();
@@ -181,7 +183,7 @@ impl MutexTrial for GetPast {
             // it is woken. A spare poll, such as `timeout` makes at its deadline, could rescue it.
             tokio::select! {
                 biased;
-                () = tokio::time::sleep(self.patience) => None,
+                () = tokio::time::sleep(PATIENCE) => None,
                 () = waiter(&mutex, &started) => {
                     Some(released.get().expect("a waiter took a held mutex").elapsed())
                 }
@@ -192,6 +194,6 @@ impl MutexTrial for GetPast {
         block_on_stream(silent).for_each(drop);
         let served = self.unpolled + usize::from(waited.is_some());
         assert_eq!(*block_on(mutex.lock()), served as u64, "wrong counter");
-        waited.map(|waited| Cost { ns: waited.as_nanos() as f64, bytes: None, threads: None })
+        waited.map(|waited| Cost { ns: Some(waited.as_nanos() as f64), bytes: None })
     }
 }

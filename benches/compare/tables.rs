@@ -1,11 +1,8 @@
 //! The results as tables.
 
-use std::collections::BTreeSet;
-use std::time::Duration;
-
 use crate::measure::{Measured, Rounds};
-use crate::page::{Table, figure, nanoseconds, thousands};
-use crate::scale::Scaled;
+use crate::page::{Table, figure, nanoseconds};
+use crate::scale::{Cost, PATIENCE, Scaled};
 use crate::support::locks::Lock;
 use crate::verdict::Verdict;
 
@@ -72,30 +69,18 @@ pub(crate) fn of_ratios<'a>(results: impl IntoIterator<Item = &'a Measured>) -> 
     table
 }
 
-/// The table, and under it the most threads that any of its rows had running.
-pub(crate) fn of_scale(results: &[Scaled], patience: Duration) -> String {
-    let (mut table, locks) = by_lock(results.iter().flat_map(|each| each.costs.keys()));
-    for Scaled { series, size, costs } in results {
-        let cells = locks.iter().map(|lock| match costs.get(lock) {
-            Some(Some(cost)) => {
-                let bytes = cost.bytes.map(|bytes| format!(", {bytes:.0} B"));
-                nanoseconds(cost.ns) + &bytes.unwrap_or_default()
-            }
-            Some(None) => format!("over {patience:?}"),
-            None => "not run".to_owned(),
-        });
-        table.push(&format!("{} {}", thousands(*size), series.name()), cells);
+pub(crate) fn of_scale(results: &[Scaled]) -> Table {
+    let locks = results.iter().take(1).flat_map(|each| each.costs.keys());
+    let mut table = Table::new(["Cost of"].into_iter().chain(locks.map(|lock| lock.name())));
+    for Scaled { title, costs } in results {
+        let cell = |Cost { ns, bytes }| {
+            let parts = [ns.map(nanoseconds), bytes.map(|bytes: f64| format!("{bytes:.0} B"))];
+            Vec::from_iter(parts.into_iter().flatten()).join(", ")
+        };
+        table.push(
+            title,
+            costs.values().map(|cost| cost.map_or(format!("over {PATIENCE:?}"), cell)),
+        );
     }
-    let costs = results.iter().flat_map(|each| each.costs.values().flatten());
-    match costs.filter_map(|cost| cost.threads).max() {
-        Some(threads) => {
-            format!("{table}\nMost threads in the process, the main one included: {threads}.\n")
-        }
-        None => table.to_string(),
-    }
-}
-
-fn by_lock<'a>(locks: impl Iterator<Item = &'a Lock>) -> (Table, BTreeSet<Lock>) {
-    let locks = BTreeSet::from_iter(locks.copied());
-    (Table::new(["Row"].into_iter().chain(locks.iter().map(|lock| lock.name()))), locks)
+    table
 }
