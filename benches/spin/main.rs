@@ -1,5 +1,5 @@
 //! The experiments of the spin-lock papers. Each prints its results, and rewrites its own tables
-//! and charts in `docs/spin-locks.md`.
+//! and charts in `docs/spin-measurements.md`.
 //!
 //! `cargo bench --features spin --bench spin -- [--quick] [experiment...]`
 
@@ -66,7 +66,7 @@ fn run() -> Result<(), Box<dyn Error>> {
             let text = experiment(&plan).map_err(|error| format!("{name}: {error}"))?;
             println!("\n{name}, in {:.1?}\n\n{text}", start.elapsed());
             if !quick {
-                page::rewrite(&plan.docs.join("spin-locks.md"), name, &text)?;
+                page::rewrite(&plan.docs.join("spin-measurements.md"), name, &text)?;
             }
         }
     }

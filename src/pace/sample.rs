@@ -4,6 +4,7 @@ use std::cell::Cell;
 use std::ptr;
 
 use super::score::Pace;
+use crate::policy::Policy;
 use crate::runtime;
 use crate::sys::clock::Tick;
 use crate::sys::per_thread;
@@ -16,14 +17,13 @@ const REST_AFTER_SHORT: u8 = 32;
 struct Sample {
     task: Option<u64>,
     rounds: u32,
-    /// A hold that ends by then is short, unless it has awaited.
-    limit: Tick,
+    start: Tick,
 }
 
 per_thread! {
     /// The address of the lock's [`Pace`], or zero.
     static SAMPLED: Cell<usize> = const { Cell::new(0) };
-    static SAMPLE: Cell<Sample> = const { Cell::new(Sample { task: None, rounds: 0, limit: Tick::ZERO }) };
+    static SAMPLE: Cell<Sample> = const { Cell::new(Sample { task: None, rounds: 0, start: Tick::ZERO }) };
     static REST: Cell<u8> = const { Cell::new(0) };
 }
 
@@ -38,11 +38,14 @@ pub(crate) fn begin_sample(pace: &Pace, is_parallel: bool, spin_nanos: impl FnOn
         }
         if SAMPLED.replace(ptr::from_ref(pace).addr()) == ptr::from_ref(pace).addr() {
             // The last one has not ended on this thread.
-            return conclude(pace, false);
+            return conclude(pace, u64::MAX, spin_nanos);
         }
         runtime::watch_rounds();
-        let limit = Tick::now().after_nanos(spin_nanos / 4);
-        SAMPLE.set(Sample { task: runtime::task_id(), rounds: runtime::rounds(), limit });
+        SAMPLE.set(Sample {
+            task: runtime::task_id(),
+            rounds: runtime::rounds(),
+            start: Tick::now(),
+        });
     }
 
     if pace.is_doubtful() {
@@ -58,27 +61,28 @@ pub(crate) fn begin_sample(pace: &Pace, is_parallel: bool, spin_nanos: impl FnOn
 
 /// For a release that has found waiters.
 #[inline]
-pub(crate) fn end_sample(pace: &Pace) {
+pub(crate) fn end_sample(pace: &Pace, policy: &Policy) {
     #[cold]
-    fn end(pace: &Pace) {
-        let Sample { task, rounds, limit } = SAMPLE.get();
+    fn end(pace: &Pace, spin_nanos: u64) {
+        let Sample { task, rounds, start } = SAMPLE.get();
         // A holder that has yielded, slept or waited for I/O has let a round end.
         let has_awaited = task != runtime::task_id() || rounds != runtime::rounds();
-        conclude(pace, !has_awaited && Tick::now() < limit);
+        let nanos = if has_awaited { u64::MAX } else { Tick::now().nanos_since(start) };
+        conclude(pace, nanos, spin_nanos);
     }
 
     if SAMPLED.get() == ptr::from_ref(pace).addr() {
-        end(pace);
+        end(pace, policy.spin_nanos());
     }
 }
 
-fn conclude(pace: &Pace, is_short: bool) {
+fn conclude(pace: &Pace, nanos: u64, spin_nanos: u64) {
     SAMPLED.set(0);
-    if is_short {
+    if nanos < spin_nanos / 4 {
         REST.set(if pace.are_holds_short() { REST_AFTER_SHORT } else { 0 });
         pace.note_short_hold();
     } else {
         REST.set(REST_AFTER_LONG);
-        pace.note_long_hold();
+        if nanos < spin_nanos { pace.note_middling_hold() } else { pace.note_long_hold() }
     }
 }

@@ -8,7 +8,8 @@ use crate::sys::atomic::AtomicU8;
 use crate::sys::atomic::Ordering::Relaxed;
 use crate::sys::clock::Tick;
 
-const UNTRIED: u8 = 0;
+/// Nothing is known, or holds are too long for passing and yet shorter than a spin.
+const MIDDLING: u8 = 0;
 const LONG: u8 = 1;
 /// Four short holds in a row.
 const SHORT: u8 = LONG + 4;
@@ -29,7 +30,7 @@ impl Pace {
     pub(crate) fn new() -> Self {
         Self {
             mode: AtomicU8::new(Mode::AT_FIRST.to_bits()),
-            score: HintU8::new(UNTRIED),
+            score: HintU8::new(MIDDLING),
             seat: HintU16::new(0),
         }
     }
@@ -78,8 +79,8 @@ impl Pace {
     }
 
     #[inline]
-    pub(crate) fn is_untried(&self) -> bool {
-        self.score.load(Relaxed) == UNTRIED
+    pub(crate) fn are_holds_long(&self) -> bool {
+        self.score.load(Relaxed) == LONG
     }
 
     #[inline]
@@ -90,6 +91,11 @@ impl Pace {
         }
     }
 
+    /// A thread still gains by spinning (the spin locks' matrix row).
+    pub(super) fn note_middling_hold(&self) {
+        self.score.store(MIDDLING, Relaxed);
+    }
+
     pub(crate) fn note_long_hold(&self) {
         self.score.store(LONG, Relaxed);
     }
@@ -97,13 +103,6 @@ impl Pace {
     /// It ends passing at once, but one short hold brings that back.
     pub(crate) fn note_spin_in_vain(&self) {
         self.score.store(if self.may_be_short() { DOUBTFUL } else { LONG }, Relaxed);
-    }
-
-    /// A lapse never reopens passing (O4).
-    pub(crate) fn note_lapse(&self) {
-        if !self.is_untried() {
-            self.note_long_hold();
-        }
     }
 
     #[inline]

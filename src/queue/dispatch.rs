@@ -104,10 +104,12 @@ impl<'a, G: Gate> Dispatch<'a, G> {
     pub(super) fn serve<'p>(&self, pass: &mut Pass<'p>, word: u64) -> Line<'p> {
         let (gate, spare) = (self.gate, word.wrapping_add(pass.kept));
         let is_passing = pass.queue.pace.is_passing();
-        if is_passing && self.cause == Cause::Release && Self::may_ask_another(pass) {
-            if let Some(wake) = pass.ask_first() {
-                return Line::Moved(wake.into());
-            }
+        let ask = |pass: &mut Pass<'_>| {
+            let wake = (is_passing && Self::may_ask_another(pass)).then(|| pass.ask_first())??;
+            Some(Line::Moved(wake.into()))
+        };
+        if let Some(asked) = (self.cause == Cause::Release).then(|| ask(pass)).flatten() {
+            return asked;
         }
         let upgradables_stand_aside =
             G::HAS_UPGRADES && !gate.fits(spare, Demand::UPGRADABLE) && gate.room(spare) != 0;
@@ -125,7 +127,7 @@ impl<'a, G: Gate> Dispatch<'a, G> {
         };
         let state = first.state();
         if state.is_listed() && pass.ledger().asked != 0 && !gate.is_closed() {
-            return Line::Stalled;
+            return ask(pass).unwrap_or(Line::Stalled);
         }
         let is_own = self.own.is_some_and(|own| ptr::eq(own, first));
         let verdict = decide::decide(self.presence(pass, first, is_own), is_passing);

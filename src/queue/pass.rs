@@ -265,7 +265,8 @@ impl<'a> Pass<'a> {
         let state = node.state();
         let is_withdrawn = self.withdraw(node, state);
         debug_assert!(is_withdrawn && state.is_woken());
-        self.queue.pace.note_lapse();
+        // A lapse never reopens passing (O4).
+        self.queue.pace.note_long_hold();
         self.skip(node, state)
     }
 

@@ -35,7 +35,7 @@ pub(crate) fn after_release<G: Gate>(gate: &G, word: u64, may_serve: impl FnOnce
         // Acquire: pairs with the write of the notice, which followed that of the header.
         let notice = Notice::of(gate.core().word.get(Acquire));
         let Some(queue) = gate.core().queue() else { return };
-        pace::end_sample(&queue.pace);
+        pace::end_sample(&queue.pace, &gate.core().policy);
         // Whoever has changed the notice since the release has seen it.
         if may_serve && !matches!(notice, Notice::Quiet | Notice::Woken) {
             release(gate, queue);

@@ -156,7 +156,7 @@ fn a_silent_writer_is_probed_though_the_room_for_a_reader_comes_as_it_joins() {
 
 #[test]
 fn a_silent_writer_is_probed_though_it_joins_as_the_queue_empties() {
-    model(|| {
+    large_model(|| {
         let stage = RwStage::new(ORDERED);
         let (_long_read, [gone]) = (stage.reading(), stage.queue());
         let (silent, reader) = (stage.writer(), stage.reader());
