@@ -10,7 +10,6 @@ use std::task::{RawWaker, RawWakerVTable, Waker};
 use super::shared::{Patrol, Patrolled, Ref, Shared, Watched};
 use crate::runtime;
 use crate::sys::atomic::Ordering::Relaxed;
-use crate::sys::panic::contain;
 use crate::sys::thread_number;
 use crate::turns::{Count, Home};
 
@@ -23,7 +22,7 @@ pub(crate) fn call_local_patrol<T: Patrolled>(queue: Ref<'_, T>) {
     // SAFETY: the table's functions treat the data as the owner that it is. This one is a borrow,
     // and is never dropped or woken by value.
     let waker = ManuallyDrop::new(unsafe { Waker::from_raw(raw_waker(queue.as_raw())) });
-    if contain(|| runtime::defer(&waker)).is_none() {
+    if !runtime::defer(&waker) {
         leave_to_watchdog(queue);
     }
 }

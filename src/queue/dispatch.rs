@@ -33,11 +33,11 @@ pub(crate) fn dispatch_now<G: Gate>(gate: &G) {
 }
 
 /// What a pass found at the front.
-pub(super) enum Line<'a> {
+pub(super) enum Line {
     /// Nobody, or only upgradable reads that stand aside.
     Empty,
-    /// The first waiter does not fit.
-    Blocked(Member<'a>),
+    /// The first waiter does not fit. This outlives the claim, so it is no reference.
+    Blocked(NonNull<Node>),
     /// Waiters that have been asked are ahead of the list, or a neighbour has taken over the work.
     Stalled,
     /// A waiter has been served, or has moved.
@@ -101,7 +101,7 @@ impl<'a, G: Gate> Dispatch<'a, G> {
     }
 
     #[inline(always)]
-    pub(super) fn serve<'p>(&self, pass: &mut Pass<'p>, word: u64) -> Line<'p> {
+    pub(super) fn serve(&self, pass: &mut Pass<'_>, word: u64) -> Line {
         let (gate, spare) = (self.gate, word.wrapping_add(pass.kept));
         let is_passing = pass.queue.pace.is_passing();
         let ask = |pass: &mut Pass<'_>| {
@@ -120,16 +120,19 @@ impl<'a, G: Gate> Dispatch<'a, G> {
         };
         let Some(share) = gate.offer(spare, G::demand_of(first)) else {
             return match upgradables_stand_aside && first.kind == Kind::Upgradable {
-                false => Line::Blocked(first),
+                false => Line::Blocked(first.into()),
                 true if pass.set_aside(first) => Line::Moved(Errand::default()),
                 true => Line::Stalled,
             };
         };
         let state = first.state();
-        if state.is_listed() && pass.ledger().asked != 0 && !gate.is_closed() {
+        // A share of nothing, such as `notify_all` gives, overtakes nobody.
+        let would_overtake = state.is_listed() && pass.ledger().asked != 0 && share.weight() != 0;
+        if would_overtake && !gate.is_closed() {
             return ask(pass).unwrap_or(Line::Stalled);
         }
-        let is_own = self.own.is_some_and(|own| ptr::eq(own, first));
+        // `Handed` has a waker (Q6). One that a patrol has roused meanwhile gets a turn instead.
+        let is_own = state.has_waker() && self.own.is_some_and(|own| ptr::eq(own, first));
         let verdict = decide::decide(self.presence(pass, first, is_own), is_passing);
         if !pass.withdraw(first, state) {
             return Line::Stalled;
@@ -189,14 +192,15 @@ impl<'a, G: Gate> Dispatch<'a, G> {
 
     /// Ends a pass that has judged by `word`, and runs its errand. True if another is needed.
     #[inline(always)]
-    pub(super) fn finish(&self, mut pass: Pass<'_>, word: u64, line: Line<'_>) -> bool {
+    pub(super) fn finish(&self, mut pass: Pass<'_>, word: u64, line: Line) -> bool {
         let (gate, queue) = (self.gate, pass.queue);
         if G::IS_CONDVAR && matches!(line, Line::Empty) {
             self.discard_unwanted(&mut pass);
         }
         let (mut errand, blocked) = match line {
             Line::Moved(errand) => (Some(errand), None),
-            Line::Blocked(first) => (None, Some(first)),
+            // SAFETY: Q2 or Q5, as it is used only until the pass ends.
+            Line::Blocked(first) => (None, Some(unsafe { first.as_ref() })),
             Line::Empty | Line::Stalled => (None, None),
         };
         let may_serve_more = |pass: &Pass<'_>| {

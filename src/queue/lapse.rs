@@ -105,7 +105,7 @@ impl Visit {
                     if pass.oldest_turn().is_none()
                         && pass.queue.view.get().silence() == lapse.silence
                     {
-                        watch::stand_down(pass);
+                        pass.queue.view.stand_down();
                     }
                     self.next = Step::Ask;
                     Errand::default()

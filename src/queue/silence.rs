@@ -51,7 +51,7 @@ impl<G: Gate> Watcher<'_, G> {
             _ => None,
         };
         let Some((node, concern)) = watched else {
-            watch::stand_down(pass);
+            pass.queue.view.stand_down();
             return (Calls::NONE, None);
         };
 
@@ -86,8 +86,11 @@ impl<G: Gate> Watcher<'_, G> {
                 true => (pass.count_lapse(), pass.lapse(node)).1,
                 false => pass.rouse(node).into(),
             };
-            pass.show();
-            return (Calls::NONE, Some(errand));
+            // If a neighbour was in the way, trying again would be waiting for that neighbour.
+            if !node.state().is_listed() {
+                pass.show();
+                return (Calls::NONE, Some(errand));
+            }
         }
         (watch::watch(pass, node, (concern, silence), home, |_| delays_others), None)
     }

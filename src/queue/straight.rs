@@ -134,10 +134,10 @@ pub(super) fn answer<G: Gate>(gate: &G, queue: Queue<'_>, node: &Node, has_taken
             calls = watch::watch_oldest_turn(&mut pass);
         }
     } else if pass.queue.list.is_empty() {
-        watch::stand_down(&mut pass);
+        pass.queue.view.stand_down();
         quiet::go_quiet(gate, queue);
     } else if G::IS_MUTEX || gate.room(gate.word()) == 0 {
-        watch::stand_down(&mut pass);
+        pass.queue.view.stand_down();
     } else {
         Dispatch::new(gate, Cause::Answer).run(pass);
         return true;

@@ -79,8 +79,3 @@ pub(super) fn watch_oldest_turn(pass: &mut Pass<'_>) -> Calls {
     let delays_others = |pass: &mut Pass<'_>| pass.has_waiters() || node.has_heir();
     watch(pass, node, (Concern::Turn, node.ticket.get()), home, delays_others)
 }
-
-#[inline(always)]
-pub(super) fn stand_down(pass: &mut Pass<'_>) {
-    pass.queue.view.stand_down();
-}

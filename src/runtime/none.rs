@@ -22,8 +22,9 @@ pub(crate) fn is_current_thread() -> bool {
 
 pub(crate) fn doubt_current_thread() {}
 
-pub(crate) fn defer(waker: &Waker) {
+pub(crate) fn defer(waker: &Waker) -> bool {
     waker.wake_by_ref();
+    true
 }
 
 pub(crate) fn defer_for_budget(_: &Waker) {}

@@ -24,6 +24,8 @@ pub(super) fn arrive<G: Gate>(
     let (core, demand, word) = (gate.core(), request.demand, gate.word());
     if gate.is_closed() {
         return Ok(Ending::Closed);
+    } else if demand.units == 0 {
+        return Ok(Ending::Took);
     }
     let is_quiet = Notice::of(word) == Notice::Quiet;
     let passing = core.queue().filter(|queue| queue.pace.is_passing());
@@ -34,7 +36,7 @@ pub(super) fn arrive<G: Gate>(
         let has_taken = if is_quiet {
             spin::pause_after_collision(core.policy, deadline);
             gate.take_if_quiet(demand)
-        } else if demand.kind == Kind::Upgrade || demand.units == 0 {
+        } else if demand.kind == Kind::Upgrade {
             gate.take_beside(0, demand)
         } else {
             let queue = core.queue_or_new();

@@ -37,14 +37,13 @@ pub(crate) fn rounds() -> u32 {
     ROUNDS.get()
 }
 
-pub(crate) fn defer(waker: &Waker) {
+pub(crate) fn defer(waker: &Waker) -> bool {
     if IS_RUNNING.get() {
         let mut deferred = DEFERRED.replace(Vec::new());
         deferred.push(waker.clone());
         DEFERRED.set(deferred);
-    } else {
-        none::defer(waker);
     }
+    IS_RUNNING.get() || none::defer(waker)
 }
 
 pub(crate) fn spawn_each_round(tick: impl FnMut() -> bool + Send + 'static) -> bool {

@@ -53,6 +53,16 @@ fn a_notification_stops_going_round_once_a_slow_listener_has_returned() {
 }
 
 #[test]
+fn notify_all_reaches_those_behind_a_listener_that_was_asked_and_is_silent() {
+    let (stage, listeners) = Stage::with_listeners(3);
+    stage.notify(1);
+    stage.patrol();
+    listeners[0].poll();
+    stage.lock.notify_all();
+    assert_eq!(stage.drain(&[&listeners[2]]), 0);
+}
+
+#[test]
 fn a_slow_listener_from_before_notify_all_does_not_use_up_a_later_notification() {
     let (stage, earlier) = Stage::with_listeners(2);
     stage.notify(1);

@@ -93,6 +93,23 @@ fn releasing<L: Subject>(policy: Policy, stop: usize) -> bool {
     was_stopped
 }
 
+/// The second joiner finds that the first waiter has been overlooked, and cannot move it.
+#[test]
+fn a_join_does_not_wait_for_a_neighbour_that_is_half_way_in() {
+    at_every_step(|policy, stop| {
+        let stage =
+            Stage::with_permits(1, policy.with_passing_bound(Duration::ZERO).with_grace(GRACE));
+        let _large = stage.keeper(2).queued();
+        stage.keeper(1).queued().cancel();
+        assert!(stage.lock.available_permits() == 0 && !stage.patrol());
+        stage.clock.advance(GRACE * 10);
+        let [first, second] = [(); 2].map(|()| stage.writer());
+        let was_stopped = stop_at(stop, first.polling(), second.polling());
+        stage.drain(&[&first, &second]);
+        was_stopped
+    });
+}
+
 /// The leaver has to wait for the joiner behind it, and a release has left its work to the leaver.
 #[test]
 fn a_leaver_that_is_held_up_holds_up_no_waiter_ahead_of_it() {

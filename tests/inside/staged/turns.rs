@@ -10,10 +10,11 @@ use super::stage::{GRACE, ORDERED, PASSING, Stage};
 use super::stops::{at_every_step, stop_at};
 use super::task::{many, woken};
 use crate::patrol::{Round, StandIn};
-use crate::queue::Header;
+use crate::queue::{Demand, Gate, Header};
 use crate::sys::clock::Tick;
-use crate::sys::rig::ManualClock;
-use crate::{Condvar, Mutex};
+use crate::sys::rig::{self, ManualClock};
+use crate::wait::Handle;
+use crate::{Condvar, Mutex, RwLock};
 
 #[test]
 fn a_permit_wakes_a_waiter_while_an_earlier_turn_is_unanswered() {
@@ -87,6 +88,53 @@ fn waiters_that_come_back_in_any_order_are_served_by_arrival() {
 }
 
 #[test]
+fn a_request_for_no_permits_never_waits_whoever_comes_and_goes() {
+    for (leaves, joins) in (0..6).flat_map(|first| (first..10).map(move |then| (first, then))) {
+        let stage = Stage::with_permits(0, ORDERED);
+        let (gone, late, nothing) = (stage.keeper(1).queued(), stage.keeper(1), stage.keeper(0));
+        let mut steps = 0..;
+        let hook = move || {
+            let step = steps.next();
+            (step == Some(leaves)).then(|| gone.cancel());
+            (step == Some(joins)).then(|| late.poll());
+        };
+        rig::with_step_hook(hook, || nothing.poll());
+        assert!(nothing.is_done());
+    }
+}
+
+/// Between its join and its dispatch, the writer is asked whether it is there and the lock comes free.
+#[test]
+fn a_joiner_that_is_roused_before_it_serves_itself_drops_its_waker_once() {
+    let wakes = (0..40).map(|stop| {
+        let stage = Stage::<RwLock<()>>::new(ORDERED);
+        let (holder, keeper, reader) = (stage.hold(), stage.keeper().queued(), stage.reader());
+        drop(holder);
+        let counter = Arc::new(Counter(AtomicU64::new(0)));
+        let _spare = [counter.clone(), counter.clone()];
+        let (waker, mut writer) = (Waker::from(counter.clone()), Box::pin(stage.lock.write()));
+        let join = reader.polling();
+        let _kept = keeper.clone();
+        let meanwhile = stage.op(move |stage| {
+            if stage.header().list.is_front_claimed() {
+                return;
+            }
+            keeper.poll();
+            join();
+            (0..3).any(|_| stage.tick() == Round::Visited);
+            // As a releaser does before its dispatch.
+            stage.lock.gate().put_back(Demand::ONE);
+        });
+        let poll = || drop(writer.as_mut().poll(&mut Context::from_waker(&waker)));
+        stop_at(stop, poll, meanwhile);
+        drop(writer);
+        assert_eq!(Arc::strong_count(&counter), 4);
+        counter.0.load(Relaxed)
+    });
+    assert_ne!(wakes.sum::<u64>(), 0);
+}
+
+#[test]
 fn closing_gives_no_turns() {
     let stage = Stage::with_permits(0, PASSING);
     let waiters = [(); 2].map(|()| stage.keeper(1).queued());
@@ -138,6 +186,14 @@ fn a_listener_that_joins_during_a_patrol_is_not_woken() {
         assert!(!joiner.is_done() && !joiner.is_woken());
         was_stopped
     });
+}
+
+struct Counter(AtomicU64);
+
+impl Wake for Counter {
+    fn wake(self: Arc<Self>) {
+        self.0.fetch_add(1, Relaxed);
+    }
 }
 
 /// Runs its function, and then panics.
