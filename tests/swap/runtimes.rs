@@ -199,3 +199,27 @@ fn a_foreign_block_on_with_no_budget_waits_for_a_busy_lock_and_finishes() {
         });
     });
 }
+
+/// tokio panics at an attempt to defer a wake from there.
+#[test]
+fn a_waker_that_the_scheduler_has_deferred_can_release_to_an_unpolled_waiter() {
+    struct Inline(std::sync::Mutex<Option<heartlock::OwnedMutexGuard<()>>>);
+
+    impl std::task::Wake for Inline {
+        fn wake(self: Arc<Self>) {
+            drop(self.0.lock().unwrap().take());
+        }
+    }
+
+    let mutex = Arc::new(heartlock::Mutex::new(()));
+    current_thread().block_on(async {
+        let holder = Arc::clone(&mutex).lock_owned().await;
+        let mut silent = Box::pin(mutex.lock());
+        lose_a_select(&mut silent).await;
+        let waker = Arc::new(Inline(Some(holder).into())).into();
+        let cx = &mut std::task::Context::from_waker(&waker);
+        assert!(std::pin::pin!(yield_now()).poll(cx).is_pending());
+        drop(mutex.lock().await);
+        drop(silent.await);
+    });
+}
