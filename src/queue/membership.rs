@@ -123,12 +123,16 @@ unsafe fn come_back<G: Gate>(gate: &G, pass: &mut Pass<'_>, node: &Node, waker: 
     unsafe { node.put_waker(waker) };
     node.count();
     pass.put_back(node);
+    // Turns are in the order of their wakes, so a junior's may be ahead of a senior's. Only the first
+    // of the returned looks that far, as it takes back all that those behind it would.
+    let is_first = pass.first_returned().is_some_and(|first| std::ptr::eq(first, node));
     let mut turn = None;
     while pass.kept != 0 && !gate.fits(gate.word().wrapping_add(pass.kept), node.demand()) {
         turn = pass.turn_before(turn);
         match turn {
             Some(turn) if turn.state() != State::Turn => {}
             Some(turn) if node.is_senior_to(turn) => pass.revoke(turn),
+            Some(_) if is_first => {}
             _ => break,
         }
     }

@@ -198,3 +198,25 @@ async fn a_read_does_not_wait_for_upgradable_reads_that_wait_for_each_other() {
     drop(first);
     drop(second.served());
 }
+
+/// The first small request returns after the second, and so has the later turn.
+#[test]
+fn a_large_request_that_was_skipped_is_not_overtaken_by_its_own_task() {
+    for (small, large) in [(Access::Read, Access::Write), (Access::Permits(1), Access::Permits(3))]
+    {
+        current_thread().block_on(async {
+            let subject = Roles { holder: small, waiter: large }.under(Policy::DEFAULT);
+            let holder = subject.take(large).await;
+            let [mut first, mut second] = [small, large].map(|it| Waiter::parked(subject.take(it)));
+            drop(holder);
+            drop(subject.take(large).await);
+
+            let mut third = Waiter::parked(subject.take(small));
+            assert!(first.poll_once().is_none() && second.poll_once().is_none());
+            third.assert_waits();
+            for waiter in [first, second, third] {
+                drop(waiter.served());
+            }
+        });
+    }
+}
