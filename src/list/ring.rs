@@ -1,6 +1,7 @@
 //! A doubly linked ring of popped nodes, for one thread at a time.
 
 use std::iter;
+use std::ops::Deref;
 use std::ptr::NonNull;
 
 use super::node::Node;
@@ -58,28 +59,6 @@ impl<T> Ring<T> {
         }
     }
 
-    /// Puts `node` ahead of the members that it `precedes`, which are the last ones. Most belong
-    /// near one end, so it searches from both.
-    ///
-    /// # Safety
-    /// As for [`insert`](Self::insert).
-    pub(crate) unsafe fn insert_in_order(&mut self, node: &Node<T>, precedes: impl Fn(&T) -> bool) {
-        let mut behind = None;
-        for early in self.iter() {
-            // SAFETY: it is a member.
-            let late = unsafe { self.before(behind) };
-            if precedes(self.member(early)) {
-                behind = Some(early);
-                break;
-            } else if !late.is_some_and(|late| precedes(self.member(late))) {
-                break;
-            }
-            behind = late;
-        }
-        // SAFETY: the caller's, and `behind` is a member.
-        unsafe { self.insert(node, behind) };
-    }
-
     /// # Safety
     /// `node` is a member.
     #[inline(always)]
@@ -94,5 +73,59 @@ impl<T> Ring<T> {
         if self.first == Some(this) {
             self.first = Some(after);
         }
+    }
+}
+
+/// A ring that is kept in order.
+pub(crate) struct SortedRing<T> {
+    ring: Ring<T>,
+    /// A member, where the last search ended. Nodes come in runs, so the next belongs near it.
+    finger: Option<NonNull<Node<T>>>,
+}
+
+impl<T> SortedRing<T> {
+    pub(crate) const EMPTY: Self = Self { ring: Ring::EMPTY, finger: None };
+
+    /// Puts `node` ahead of the members that it `precedes`, which are the last ones.
+    ///
+    /// # Safety
+    /// `node` is in no ring, and lives until it is removed.
+    pub(crate) unsafe fn insert(&mut self, node: &Node<T>, precedes: impl Fn(&T) -> bool) {
+        let ring = &self.ring;
+        let is_behind = |other: &NonNull<Node<T>>| precedes(ring.member(*other));
+        // SAFETY: it is given only members.
+        let before = |behind| unsafe { ring.before(behind) };
+        let mut behind = ring.first.filter(is_behind);
+        if behind.is_none() && before(None).is_some_and(|last| is_behind(&last)) {
+            behind = self.finger.or(ring.first);
+            // This stops at the last, if not sooner.
+            while let Some(ahead) = behind.filter(|it| !is_behind(it)) {
+                behind = Some(ring.member(ahead).after.get());
+            }
+            while let Some(nearer) = before(behind).filter(is_behind) {
+                behind = Some(nearer);
+            }
+            self.finger = Some(node.into());
+        }
+        // SAFETY: the caller's, and `behind` is a member.
+        unsafe { self.ring.insert(node, behind) };
+    }
+
+    /// # Safety
+    /// `node` is a member.
+    #[inline(always)]
+    pub(crate) unsafe fn remove(&mut self, node: &Node<T>) {
+        self.finger.take_if(|finger| *finger == node.into());
+        // SAFETY: the caller's.
+        unsafe { self.ring.remove(node) };
+    }
+}
+
+impl<T> Deref for SortedRing<T> {
+    type Target = Ring<T>;
+
+    #[inline(always)]
+    fn deref(&self) -> &Ring<T> {
+        &self.ring
     }
 }

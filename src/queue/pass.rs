@@ -279,7 +279,7 @@ impl<'a> Pass<'a> {
     /// Puts a withdrawn node that has a waker among the returned, in the order of arrival.
     pub(super) fn put_back(&mut self, node: Member<'_>) {
         // SAFETY: it has been withdrawn, and Q5 keeps it.
-        unsafe { self.ledger().returned.insert_in_order(node, |other| node.is_senior_to(other)) };
+        unsafe { self.ledger().returned.insert(node, |other| node.is_senior_to(other)) };
         if node.kind != Kind::Upgradable {
             self.queue.has_others_returned.set(true);
         }
