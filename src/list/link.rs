@@ -71,10 +71,15 @@ impl<N> Link<N> {
         Self(AtomicPtr::new(ptr::null_mut()))
     }
 
-    /// For a link that no other thread can reach yet; publishing the node orders this store.
+    /// For a link that no other thread can reach; publishing the node, or Q5, orders this store.
     #[inline(always)]
     pub(super) fn init(&self, target: Target<N>) {
         self.0.store(pack(target), Relaxed);
+    }
+
+    /// What [`init`](Self::init) stored, in a link that is not in the list.
+    pub(super) fn peek(&self) -> Target<N> {
+        target_of(self.0.load(Relaxed))
     }
 
     /// No target, and no claim. Acquire: shows what was done under the last claim.

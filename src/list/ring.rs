@@ -77,27 +77,33 @@ impl<T> Ring<T> {
 }
 
 /// A ring that is kept in order.
-pub(crate) struct SortedRing<T> {
-    ring: Ring<T>,
-    /// A member, where the last search ended. Nodes come in runs, so the next belongs near it.
-    finger: Option<NonNull<Node<T>>>,
-}
+pub(crate) struct SortedRing<T>(Ring<T>);
 
 impl<T> SortedRing<T> {
-    pub(crate) const EMPTY: Self = Self { ring: Ring::EMPTY, finger: None };
+    pub(crate) const EMPTY: Self = Self(Ring::EMPTY);
+
+    /// A member, where the last search ended. Nodes come in runs, so the next belongs near it. To
+    /// keep the header small it is in the first member's `next`, which nobody uses after a pop.
+    fn finger(&self) -> Option<NonNull<Node<T>>> {
+        self.member(self.first?).next.peek()
+    }
+
+    fn set_finger(&self, finger: Option<NonNull<Node<T>>>) {
+        self.first.inspect(|&first| self.member(first).next.init(finger));
+    }
 
     /// Puts `node` ahead of the members that it `precedes`, which are the last ones.
     ///
     /// # Safety
     /// `node` is in no ring, and lives until it is removed.
     pub(crate) unsafe fn insert(&mut self, node: &Node<T>, precedes: impl Fn(&T) -> bool) {
-        let ring = &self.ring;
+        let (ring, mut finger) = (&self.0, self.finger());
         let is_behind = |other: &NonNull<Node<T>>| precedes(ring.member(*other));
         // SAFETY: it is given only members.
         let before = |behind| unsafe { ring.before(behind) };
         let mut behind = ring.first.filter(is_behind);
         if behind.is_none() && before(None).is_some_and(|last| is_behind(&last)) {
-            behind = self.finger.or(ring.first);
+            behind = finger.or(ring.first);
             // This stops at the last, if not sooner.
             while let Some(ahead) = behind.filter(|it| !is_behind(it)) {
                 behind = Some(ring.member(ahead).after.get());
@@ -105,19 +111,20 @@ impl<T> SortedRing<T> {
             while let Some(nearer) = before(behind).filter(is_behind) {
                 behind = Some(nearer);
             }
-            self.finger = Some(node.into());
+            finger = Some(node.into());
         }
         // SAFETY: the caller's, and `behind` is a member.
-        unsafe { self.ring.insert(node, behind) };
+        unsafe { self.0.insert(node, behind) };
+        self.set_finger(finger);
     }
 
     /// # Safety
     /// `node` is a member.
-    #[inline(always)]
     pub(crate) unsafe fn remove(&mut self, node: &Node<T>) {
-        self.finger.take_if(|finger| *finger == node.into());
+        let finger = self.finger().filter(|&finger| finger != node.into());
         // SAFETY: the caller's.
-        unsafe { self.ring.remove(node) };
+        unsafe { self.0.remove(node) };
+        self.set_finger(finger);
     }
 }
 
@@ -126,6 +133,6 @@ impl<T> Deref for SortedRing<T> {
 
     #[inline(always)]
     fn deref(&self) -> &Ring<T> {
-        &self.ring
+        &self.0
     }
 }
