@@ -7,7 +7,7 @@ mod manual;
 mod measure;
 mod options;
 #[path = "../support/page.rs"]
-#[expect(dead_code, reason = "the other benchmarks use the rest")]
+#[allow(dead_code, reason = "the other benchmarks use the rest")]
 mod page;
 mod rows;
 mod scale;

@@ -10,6 +10,8 @@ const SHORTEST_PERIOD_NANOS: u64 = 100_000;
 /// Each tick preempts a worker, so the usual grace is only one.
 const USUAL_PERIOD_NANOS: u64 = 12_000_000;
 const LONGEST_PERIOD_NANOS: u64 = 100_000_000;
+/// A lock that is mostly held is looked at less often (the row of sleeps).
+const PERIODS_WITH_NO_CONCERN: u64 = 3;
 /// How long a current-thread runtime, or a thread that is delivering a wake, may be blocked before
 /// the watchdog takes over.
 const BACKSTOP_NANOS: u64 = 1_000_000_000;
@@ -54,7 +56,8 @@ impl<T> Post<T> {
     pub(super) fn tick(&mut self, now: Tick) -> Finding {
         let queue = self.queue.borrow();
         let (period, look @ (view, _)) = (period_nanos(queue.grace), queue.look());
-        self.next_tick = now.after_nanos(period);
+        let periods = if view.concern() == Concern::Nothing { PERIODS_WITH_NO_CONCERN } else { 1 };
+        self.next_tick = now.after_nanos(period * periods);
 
         let pulse = queue.pulse.load(Relaxed);
         let last_seen = self.last_seen.replace((view, pulse));

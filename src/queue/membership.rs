@@ -4,7 +4,7 @@ use std::pin::Pin;
 use std::task::Waker;
 
 use super::decide::Cause;
-use super::demand::{Demand, Kind};
+use super::demand::{Demand, Kind, UNIT};
 use super::dispatch::Dispatch;
 use super::gate::Gate;
 use super::header::{Node, Queue};
@@ -236,7 +236,10 @@ pub(crate) unsafe fn leave<G: Gate>(gate: &G, queue: Queue<'_>, node: &Node) {
             state @ (State::Spinning | State::Parked) => {
                 // SAFETY: the caller's.
                 if let Some(position) = unsafe { queue.list.try_leave(node, &mut owed) } {
-                    owed.0 |= position == Position::First;
+                    // Behind a mutex's holder, the release will do (the rows that join and drop).
+                    let is_held = || gate.word() == Notice::Waiters.put_in(UNIT);
+                    owed.0 |= position == Position::First
+                        && !(G::IS_MUTEX && is_held() && !queue.list.is_empty());
                     break state;
                 }
             }

@@ -6,12 +6,51 @@ use super::request::Request;
 use super::spin;
 use crate::observe::{Ending, Entry};
 use crate::pace::Task;
-use crate::queue::{self, Gate, Kind, Notice, Queue};
+use crate::queue::{self, Demand, Gate, Kind, Notice, Queue};
 use crate::sys::clock::Tick;
 use crate::sys::per_thread;
 
-/// A thread reads the clock, to see if a waiter is overdue, once in so many passes.
-const PASSES_PER_CHECK: u8 = 8;
+/// A thread reads the clock at least once in so many passes.
+const MOST_PASSES_UNTIMED: u8 = 8;
+/// It then looks for an overdue waiter, at most so often in a passing bound.
+const CHECKS_PER_BOUND: u64 = 32;
+
+per_thread! {
+    static PASSES_LEFT: Cell<u8> = const { Cell::new(0) };
+    static LAST_CHECK: Cell<Tick> = const { Cell::new(Tick::ZERO) };
+}
+
+/// Takes a passing lock that has room and has waiters, before anything is made ready for a wait.
+#[inline(always)]
+pub(super) fn pass<G: Gate>(gate: &G, demand: Demand, task: impl Fn(Queue<'_>) -> Task) -> bool {
+    #[cold]
+    fn check<G: Gate>(gate: &G, queue: Queue<'_>) -> bool {
+        let now = Tick::now();
+        // It varies, or a thread that takes several locks in turn might always check the same one.
+        PASSES_LEFT.set(MOST_PASSES_UNTIMED - 1 - now.stamp().0 as u8 % 4);
+        if now.nanos_since(LAST_CHECK.get())
+            >= gate.core().policy.passing_nanos() / CHECKS_PER_BOUND
+        {
+            LAST_CHECK.set(now);
+            queue::check_passing(gate, queue);
+        }
+        queue.pace.is_passing()
+    }
+
+    let may_pass = |&queue: &Queue<'_>| {
+        queue.pace.is_passing()
+            && Notice::of(gate.word()) != Notice::Quiet
+            && !task(queue).has_other_waiters()
+            && PASSES_LEFT
+                .get()
+                .checked_sub(1)
+                .map(|left| PASSES_LEFT.set(left))
+                .map_or_else(|| check(gate, queue), |()| true)
+    };
+    gate.core().queue().filter(may_pass).is_some()
+        && !gate.is_closed()
+        && gate.take_beside(0, demand)
+}
 
 /// Gives how the wait has ended, or else the entry of a wait that has begun.
 #[inline(always)]
@@ -30,7 +69,7 @@ pub(super) fn arrive<G: Gate>(
     let is_quiet = Notice::of(word) == Notice::Quiet;
     let passing = core.queue().filter(|queue| queue.pace.is_passing());
     if let Some(queue) = passing.filter(|&queue| is_quiet || !task(queue).has_other_waiters()) {
-        return pass(gate, queue, request, is_quiet, deadline);
+        return watch_word(gate, queue, request, deadline);
     }
     if gate.fits(word, demand) {
         let has_taken = if is_quiet {
@@ -54,27 +93,12 @@ pub(super) fn arrive<G: Gate>(
 }
 
 #[inline(never)]
-fn pass<G: Gate>(
+fn watch_word<G: Gate>(
     gate: &G,
     queue: Queue<'_>,
     request: Request,
-    has_collided: bool,
     deadline: Tick,
 ) -> Result<Ending, Entry> {
-    per_thread! {
-        static PASSES: Cell<u8> = const { Cell::new(0) };
-    }
-    if !has_collided {
-        PASSES.set((PASSES.get() + 1) % PASSES_PER_CHECK);
-        if PASSES.get() == 0 {
-            queue::check_passing(gate, queue);
-        }
-        if !queue.pace.is_passing() {
-            return Err(request.begin_wait(gate));
-        } else if gate.take_beside(0, request.demand) {
-            return Ok(Ending::Took);
-        }
-    }
     let entry = request.begin_wait(gate);
     queue.journal.set_spinning(entry, true);
     let has_taken = spin::watch_word(gate, queue, request.demand, true, deadline);

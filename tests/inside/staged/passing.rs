@@ -11,7 +11,7 @@ use crate::{Mutex, RwLock, Semaphore};
 
 type MutexStage = Stage<Mutex<()>>;
 
-const BOUND: Duration = Duration::from_millis(2);
+const BOUND: Duration = Duration::from_millis(3);
 
 fn passes<L: Subject>(stage: &Stage<L>) -> bool {
     let newcomer = stage.writer();
@@ -83,7 +83,7 @@ fn a_task_that_finds_its_own_waiter_skipped_yields_once() {
     stage.finish(&[&silent]);
 }
 
-/// How many newcomers get in, at one each 100 µs.
+/// How many newcomers get in, at twenty in a bound.
 fn passes_in_a_row<L: Subject>(stage: &Stage<L>) -> usize {
     let next = |_: &usize| (stage.clock.advance(BOUND / 20), passes(stage)).1;
     (0..1_000).take_while(next).count()
@@ -94,7 +94,7 @@ fn passing_is_bounded<L: Subject>() {
     let (holder, waiters) = (stage.hold(), stage.queue::<3>());
     stage.clock.advance(BOUND / 2);
     drop(holder);
-    // Half of the bound is left, and a thread looks at the clock at each eighth pass.
+    // Half of the bound is left, and a thread looks at the clock within eight passes.
     assert!((10..=18).contains(&passes_in_a_row(&stage)));
     for waiter in &waiters {
         assert!(!passes(&stage) && stage.try_hold().is_none());
