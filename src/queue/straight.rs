@@ -100,6 +100,12 @@ fn release<G: Gate>(gate: &G, queue: Queue<'_>) {
     }
 }
 
+/// A mark on an answer's claim is nearly always a release's (the channel's rows).
+#[inline(never)]
+fn release_for_another<G: Gate>(gate: &G, queue: Queue<'_>) {
+    release(gate, queue);
+}
+
 /// Takes the lock for a node that has a turn. False if it has not, or the lock has gone.
 ///
 /// `has_taken` says that the caller has taken the lock already.
@@ -145,8 +151,7 @@ pub(super) fn answer<G: Gate>(gate: &G, queue: Queue<'_>, node: &Node, has_taken
     let owed = pass.end();
     calls.make(queue);
     if owed.0 {
-        unlikely();
-        Dispatch::new(gate, Cause::Recheck).try_run(queue);
+        release_for_another(gate, queue);
     }
     true
 }

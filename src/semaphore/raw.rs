@@ -53,8 +53,23 @@ impl RawSemaphore {
         }
     }
 
+    #[inline]
     #[track_caller]
     pub(super) fn add(&self, permits: usize) {
+        let Some(units) = u32::try_from(permits).ok().filter(|_| permits <= MAX_PERMITS) else {
+            return self.add_very_many(permits);
+        };
+        let word = self.put_back(Demand::plain(units));
+        if count(word) + i64::from(units) > MAX_PERMITS as i64 {
+            self.core.word.fetch_add(weight(permits), Relaxed);
+            overflow(permits);
+        }
+        queue::after_release(self, word, || true);
+    }
+
+    /// So many could wrap the word, so it checks first.
+    #[track_caller]
+    fn add_very_many(&self, permits: usize) {
         assert!(permits <= MAX_PERMITS, "cannot add more than MAX_PERMITS permits ({MAX_PERMITS})");
         let fits = |word| count(word) + permits as i64 <= MAX_PERMITS as i64;
         // Release: as in `put_back`.
@@ -160,15 +175,7 @@ impl Access<RawSemaphore> for Permits {
 
     #[inline]
     fn release(self, gate: &RawSemaphore) {
-        let Ok(units) = u32::try_from(self.0) else {
-            return gate.add(self.0);
-        };
-        let word = gate.put_back(Demand::plain(units));
-        if count(word) + i64::from(units) > MAX_PERMITS as i64 {
-            gate.core.word.fetch_add(weight(self.0), Relaxed);
-            overflow(self.0);
-        }
-        queue::after_release(gate, word, || true);
+        gate.add(self.0);
     }
 }
 
