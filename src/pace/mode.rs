@@ -17,6 +17,12 @@ impl Lap {
     pub(crate) const NONE: Self = Self(0);
     const LAST: u8 = u8::MAX >> Mode::TAG_BITS;
 
+    /// How many waiters a passing lock may have asked at once. A new lap means that the last try
+    /// did not empty the queue in time, so most laps leave it asleep (the row of 1,024 tasks).
+    pub(crate) fn most_asked(self) -> u32 {
+        if self.0 % 4 == 1 { 256 } else { 1 }
+    }
+
     fn next(self) -> Self {
         Self(self.0 % Self::LAST + 1)
     }

@@ -20,9 +20,6 @@ use crate::sys::clock::Tick;
 use crate::sys::panic::contain;
 use crate::turns::MOST_DOUBLINGS;
 
-/// The rest sleep on, and cost those who pass nothing (the row of 1,024 tasks).
-const MOST_ASKED: u32 = 256;
-
 /// After a change that waiters must hear of, whatever the notice. It does not wait.
 pub(crate) fn dispatch_now<G: Gate>(gate: &G) {
     // Pairs with the write of the notice, which followed that of the header.
@@ -159,7 +156,7 @@ impl<'a, G: Gate> Dispatch<'a, G> {
     /// overdue before it had drained (the row of requests). Threads would preempt the holder, and
     /// one task's waiters would be reordered (O3).
     fn may_ask_another(pass: &mut Pass<'_>) -> bool {
-        pass.ledger().asked < MOST_ASKED
+        pass.ledger().asked < pass.queue.pace.mode().lap().most_asked()
             && pass.first().is_some_and(|first| {
                 first.state() != State::Spinning
                     && !first.task.get().is_blocking()

@@ -11,7 +11,7 @@ use crate::{Mutex, RwLock, Semaphore};
 
 type MutexStage = Stage<Mutex<()>>;
 
-const BOUND: Duration = Duration::from_millis(3);
+const BOUND: Duration = Duration::from_micros(2_500);
 
 fn passes<L: Subject>(stage: &Stage<L>) -> bool {
     let newcomer = stage.writer();
