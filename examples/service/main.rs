@@ -1,6 +1,9 @@
 //! A small axum service that uses the locks, the channel and the tower limit as a real one would.
 //! `shop.rs` is the part to read.
 
+// Sanitizer builds leave out axum.
+#![cfg(not(all(test, heartlock_lean)))]
+
 mod books;
 mod client;
 mod comparison;
