@@ -87,6 +87,15 @@ use_thread_sanitizer() {
 # shellcheck disable=SC2034
 TORTURE=(cargo run --example torture --config profile.dev.package.heartlock.opt-level=1 --)
 
+# Naming the target keeps RUSTFLAGS from build scripts and macros, so that they are built once.
+use_loom() {
+    export RUSTFLAGS="--cfg heartlock_loom" CARGO_BUILD_TARGET=$HOST
+}
+
+use_address_sanitizer() {
+    export RUSTC_BOOTSTRAP=1 RUSTFLAGS="-Zsanitizer=address $LEAN" CARGO_BUILD_TARGET=$HOST
+}
+
 # The library's features, apart from `default`.
 features() {
     sed -n '/^\[features\]/,/^\[/s/^\([a-z0-9_-]*\) *=.*/\1/p' Cargo.toml | grep -vx default
@@ -108,7 +117,8 @@ wasm_tests() {
     done
 }
 
-# Runs the parts that are named, or all of PARTS, each in an environment of its own.
+# Runs the parts that are named, or all of PARTS, each in an environment of its own. Those in BESIDE
+# run meanwhile, and their output comes last.
 main() {
     local part
     (($#)) || set -- "${PARTS[@]}"
@@ -116,8 +126,18 @@ main() {
         [[ " ${PARTS[*]} " == *" $part "* ]] || { echo "usage: $0 [${PARTS[*]}]" >&2 && exit 2; }
     done
     retry step cargo fetch --locked
+    local own=() beside=() log
     for part; do
+        if [[ " ${BESIDE[*]:-} " == *" $part "* ]]; then beside+=("$part"); else own+=("$part"); fi
+    done
+    log=$(mktemp)
+    # shellcheck disable=SC2064
+    trap "wait; cat '$log'; rm '$log'" EXIT
+    (for part in "${beside[@]}"; do ("part_$part"); done) >"$log" 2>&1 &
+    for part in "${own[@]}"; do
         ("part_$part")
     done
+    wait $!
+    cat "$log" && : >"$log"
     echo "== [${SECONDS}s] passed: $*"
 }

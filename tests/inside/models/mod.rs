@@ -36,7 +36,8 @@ fn explore(preemptions: [usize; 2], scene: impl Fn() + Send + Sync + 'static) {
 }
 
 fn model(scene: impl Fn() + Send + Sync + 'static) {
-    explore([3, 3], scene);
+    let is_quick = std::env::var_os("HEARTLOCK_FEW_PREEMPTIONS").is_some();
+    explore(if is_quick { [2, 2] } else { [3, 3] }, scene);
 }
 
 /// For two long threads, or two of which one waits for the other's claim.
