@@ -124,7 +124,7 @@ impl<'a, G: Gate> Dispatch<'a, G> {
         };
         let state = first.state();
         // A share of nothing, such as `notify_all` gives, overtakes nobody.
-        let would_overtake = state.is_listed() && pass.ledger().asked != 0 && share.weight() != 0;
+        let would_overtake = share.weight() != 0 && pass.is_behind_the_asked(first, state);
         if would_overtake && !gate.is_closed() {
             return ask(pass).unwrap_or(Line::Stalled);
         }

@@ -151,6 +151,19 @@ impl<'a> Pass<'a> {
         first
     }
 
+    /// Whether `first` has to wait for those who have been asked. One that has returned does only
+    /// for its own task's sake (O3), and not after a skip (O5).
+    #[inline(always)]
+    pub(super) fn is_behind_the_asked(&mut self, first: Member<'_>, state: State) -> bool {
+        let Ledger { turns, asked, skipped, .. } = self.ledger();
+        let is_ahead = |turn: Member<'_>| turn.state() == State::Asked && turn.is_senior_to(first);
+        *asked != 0
+            && (state.is_listed()
+                || (*skipped == 0
+                    && first.has_siblings()
+                    && turns.iter().map(Self::member).any(is_ahead)))
+    }
+
     /// Whether anybody is queued behind `first`.
     pub(super) fn has_waiters_behind(&mut self, first: Member<'_>) -> bool {
         if first.state().is_listed() {

@@ -68,6 +68,19 @@ fn a_task_does_not_pass_its_own_waiter() {
     own_waiter_is_not_passed::<Semaphore>();
 }
 
+/// Its wake could otherwise reach the task before that of the first.
+#[test]
+fn a_waiter_that_has_stood_aside_gets_no_turn_while_its_tasks_earlier_one_is_asked() {
+    let stage = Stage::<RwLock<()>>::new(PASSING);
+    let (holder, first) = (stage.hold(), stage.upgradable_reader().queued());
+    drop(holder);
+    let passer = stage.lock.try_upgradable_read().unwrap();
+    let second = stage.upgradable_reader().beside(&first).queued();
+    drop(passer);
+    assert!(first.is_woken() && !second.is_woken());
+    stage.finish(&[&first, &second]);
+}
+
 #[test]
 fn a_task_that_finds_its_own_waiter_skipped_yields_once() {
     let stage = MutexStage::new(ORDERED);
