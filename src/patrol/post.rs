@@ -22,7 +22,7 @@ fn real_nanos(grace: Grace) -> u64 {
 
 /// How much real time a silence at `home` is allowed, before any doubling.
 pub(crate) fn grace_nanos<T>(queue: &Watched<T>, home: Home) -> u64 {
-    let may_be_blocked = home != Home::ELSEWHERE || queue.is_waking.load(Relaxed);
+    let may_be_blocked = home != Home::ELSEWHERE || queue.waking.load(Relaxed) != 0;
     real_nanos(queue.grace).max(if may_be_blocked { BACKSTOP_NANOS } else { 0 })
 }
 

@@ -3,7 +3,7 @@
 use std::marker::PhantomData;
 use std::ops::Deref;
 use std::ptr::{self, NonNull};
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::AtomicU8 as HintU8;
 
 use crate::policy::Grace;
 use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -33,15 +33,20 @@ pub(crate) struct Watched<T> {
     pub(crate) grace: Grace,
     /// Changes while the runtime's patrol is counting, which shows that its thread is not blocked.
     pub(super) pulse: AtomicU8,
-    /// A hint that a dispatcher has yet to deliver a wake, so that a silence is not the waiter's.
-    pub(super) is_waking: AtomicBool,
+    /// How many dispatchers have yet to deliver a wake, so that a silence may not be the waiter's.
+    pub(super) waking: HintU8,
     queue: T,
 }
 
 impl<T> Watched<T> {
     #[inline(always)]
-    pub(crate) fn set_waking(&self, is_waking: bool) {
-        self.is_waking.store(is_waking, Relaxed);
+    pub(crate) fn begin_waking(&self) {
+        self.waking.fetch_add(1, Relaxed);
+    }
+
+    #[inline(always)]
+    pub(crate) fn end_waking(&self) {
+        self.waking.fetch_sub(1, Relaxed);
     }
 
     /// For the dispatcher.
@@ -182,7 +187,7 @@ impl<T: Send + Sync> Lazy<T> {
             given: AtomicU32::new(0),
             grace,
             pulse: AtomicU8::new(0),
-            is_waking: AtomicBool::new(false),
+            waking: HintU8::new(0),
             queue,
         }))));
         // Release and Acquire: as in `get`.

@@ -218,7 +218,7 @@ impl<'a, G: Gate> Dispatch<'a, G> {
         more |= lapse.map(|lapse| errand = Some(lapse)).is_some();
         let Errand { wake, heir } = errand.unwrap_or_default();
         if wake.is_some() {
-            queue.set_waking(true);
+            queue.begin_waking();
         }
         more |= pass.end().0;
 
@@ -229,7 +229,7 @@ impl<'a, G: Gate> Dispatch<'a, G> {
             // Unwinding further would lose the remaining wakes, and abort the process if the caller
             // is a guard dropped by another panic.
             let has_woken = contain(move || waker.wake()).is_some();
-            queue.set_waking(false);
+            queue.end_waking();
             if !has_woken {
                 lapse::forfeit(queue, ticket);
                 more = true;

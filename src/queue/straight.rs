@@ -81,7 +81,7 @@ fn release<G: Gate>(gate: &G, queue: Queue<'_>) {
     }
 
     pass.show_kept();
-    queue.set_waking(true);
+    queue.begin_waking();
     let calls = if had_turns { watch::Calls::NONE } else { watch::watch_oldest_turn(&mut pass) };
     is_done &= !pass.end().0;
     calls.make(queue);
@@ -93,7 +93,7 @@ fn release<G: Gate>(gate: &G, queue: Queue<'_>) {
             is_done = false;
         }
     }
-    queue.set_waking(false);
+    queue.end_waking();
     if !is_done {
         unlikely();
         Dispatch::new(gate, Cause::Release).try_run(queue);

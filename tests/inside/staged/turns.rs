@@ -14,7 +14,7 @@ use crate::queue::{Demand, Gate, Header};
 use crate::sys::clock::Tick;
 use crate::sys::rig::{self, ManualClock};
 use crate::wait::Handle;
-use crate::{Condvar, Mutex, RwLock};
+use crate::{Condvar, Mutex, RwLock, Semaphore};
 
 #[test]
 fn a_permit_wakes_a_waiter_while_an_earlier_turn_is_unanswered() {
@@ -209,10 +209,12 @@ impl<F: Fn()> Wake for Faulty<F> {
 /// It has not been told, and a later waiter of its task would go ahead of it.
 #[test]
 fn a_waiter_is_not_skipped_for_a_second_while_its_releaser_is_held_up_before_the_wake() {
-    struct Slow(ManualClock, AtomicU64);
+    struct Slow(ManualClock, AtomicU64, Arc<Semaphore>);
 
     impl Wake for Slow {
         fn wake(self: Arc<Self>) {
+            // Another release delivers its own wake meanwhile.
+            self.2.add_permits(1);
             let start = Tick::now();
             while StandIn::<Header>::of(&self.0).wake_up(&self.0) == Round::Counted {}
             self.1.store(Tick::now().nanos_since(start) / 100_000_000, Relaxed);
@@ -220,11 +222,11 @@ fn a_waiter_is_not_skipped_for_a_second_while_its_releaser_is_held_up_before_the
     }
 
     for policy in [PASSING, ORDERED] {
-        let stage = Stage::<Mutex<()>>::new(policy);
-        let (holder, mut first) = (stage.hold(), pin!(stage.lock.lock()));
-        let slow = Arc::new(Slow(stage.clock.clone(), AtomicU64::new(0)));
+        let stage = Stage::<Semaphore>::new(policy);
+        let (holder, mut first) = (stage.hold(), pin!(stage.lock.acquire()));
+        let slow = Arc::new(Slow(stage.clock.clone(), AtomicU64::new(0), stage.lock.clone()));
         assert!(first.as_mut().poll(&mut Context::from_waker(&slow.clone().into())).is_pending());
-        let [behind] = stage.queue();
+        let [_second, behind] = stage.queue();
         drop(holder);
         assert!(slow.1.load(Relaxed) == 10 && behind.is_woken());
     }
