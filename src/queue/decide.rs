@@ -24,7 +24,7 @@ pub(crate) enum Cause {
 pub(crate) enum First {
     /// It is the dispatcher, or a spinner with a fresh heartbeat.
     Running,
-    /// A spinner whose heartbeat is stale, ahead of one whose heartbeat is fresh.
+    /// A spinning thread whose heartbeat is stale, ahead of one whose heartbeat is fresh.
     Preempted,
     Asleep,
 }

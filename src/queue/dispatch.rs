@@ -180,9 +180,13 @@ impl<'a, G: Gate> Dispatch<'a, G> {
             return if yields && may_yield { First::Asleep } else { First::Running };
         }
         let now = Tick::now();
+        // A skipped future's task could go on to queue another, which would overtake it (O3).
+        let may_skip = first.task.get().is_blocking();
         match first.is_fresh_spinner(now) {
             true => First::Running,
-            false if pass.front.is_second(|it| it.is_fresh_spinner(now)) => First::Preempted,
+            false if may_skip && pass.front.is_second(|it| it.is_fresh_spinner(now)) => {
+                First::Preempted
+            }
             false => First::Asleep,
         }
     }

@@ -189,6 +189,37 @@ fn a_stale_spinner_is_skipped_for_a_fresh_one_only_while_passing() {
     assert!(!is_reached_behind_a_preempted_thread(Policy::FIFO));
 }
 
+#[test]
+fn a_task_that_went_stale_as_it_spun_keeps_its_place() {
+    let stage = spinning::<Mutex<()>>(Policy::DEFAULT);
+    let (holder, stopped) = (stage.hold(), stage.writer());
+    let (lock, clock, (keep, kept)) = (stage.lock.clone(), stage.clock.clone(), mpsc::channel());
+    let meanwhile = stage.op(move |stage| {
+        let steps = Arc::new(AtomicUsize::new(0));
+        let (counted, (resume, resumed)) = (steps.clone(), mpsc::channel::<()>());
+        stage.clock.advance(Duration::from_micros(30));
+        take_the_seat(&stage);
+        let fresh = thread::spawn(move || {
+            clock.install();
+            let pause = move || {
+                if counted.fetch_add(1, SeqCst) + 1 == STEPS_TO_SETTLE {
+                    let _ = resumed.recv();
+                }
+            };
+            rig::with_step_hook(pause, || drop(lock.blocking_lock()));
+        });
+        await_steps(&steps, STEPS_TO_SETTLE);
+        drop(holder);
+        assert!(is_free(&stage), "the stale task should have a turn, and not be skipped");
+        drop(resume);
+        keep.send(fresh).unwrap();
+    });
+    take_the_seat(&stage);
+    stop_mid_spin(&stage, &stopped, meanwhile);
+    stage.drain(&[&stopped]);
+    kept.recv().unwrap().join().unwrap();
+}
+
 /// A permit that is on its way to a spinner counts twice, and can make a release wake nobody.
 #[test]
 fn a_hand_over_that_loses_to_parking_wakes_whoever_it_kept_out() {
