@@ -83,7 +83,8 @@ fn release<G: Gate>(gate: &G, queue: Queue<'_>) {
     pass.show_kept();
     queue.begin_waking();
     let calls = if had_turns { watch::Calls::NONE } else { watch::watch_oldest_turn(&mut pass) };
-    is_done &= !pass.end().0;
+    // A close, whose work this may have been left, wakes those that do not fit as well.
+    is_done &= !pass.end().0 && !gate.is_closed();
     calls.make(queue);
     for waker in &wakers[..woken] {
         // SAFETY: each of these has been written, and is read once.

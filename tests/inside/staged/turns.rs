@@ -158,6 +158,20 @@ fn a_waiter_that_joins_during_a_close_is_refused() {
 }
 
 #[test]
+fn a_close_and_a_release_during_an_answer_wake_everyone() {
+    at_every_step(|policy, stop| {
+        let stage = Stage::with_permits(0, policy.with_passing_bound(Duration::ZERO));
+        let keep = |it: Stage<Semaphore>| async move { std::mem::forget(it.lock.acquire().await) };
+        let [first, _silent, last] = [(); 3].map(|()| stage.task(keep).queued());
+        stage.lock.add_permits(1);
+        let meanwhile = stage.op(|it| (it.lock.add_permits(1), it.lock.close()).1);
+        let was_stopped = stop_at(stop, first.polling(), meanwhile);
+        assert!(last.is_woken());
+        was_stopped
+    });
+}
+
+#[test]
 fn a_release_that_collides_with_a_patrol_loses_no_wake() {
     at_every_step(|policy, stop| {
         let stage =
