@@ -1,6 +1,7 @@
 //! What a newcomer tries, after the inline attempt and before it joins the queue.
 
 use std::cell::Cell;
+use std::ptr;
 
 use super::request::Request;
 use super::spin;
@@ -12,12 +13,13 @@ use crate::sys::per_thread;
 
 /// A thread reads the clock at least once in so many passes.
 const MOST_PASSES_UNTIMED: u8 = 8;
-/// It then looks for an overdue waiter, at most so often in a passing bound.
+/// It then looks for an overdue waiter: on one lock, at most so often in a passing bound.
 const CHECKS_PER_BOUND: u64 = 32;
 
 per_thread! {
     static PASSES_LEFT: Cell<u8> = const { Cell::new(0) };
-    static LAST_CHECK: Cell<Tick> = const { Cell::new(Tick::ZERO) };
+    /// The address of the lock that was checked last, and when.
+    static LAST_CHECK: Cell<(usize, Tick)> = const { Cell::new((0, Tick::ZERO)) };
 }
 
 /// Takes a passing lock that has room and has waiters, before anything is made ready for a wait.
@@ -28,10 +30,10 @@ pub(super) fn pass<G: Gate>(gate: &G, demand: Demand, task: impl Fn(Queue<'_>) -
         let now = Tick::now();
         // It varies, or a thread that takes several locks in turn might always check the same one.
         PASSES_LEFT.set(MOST_PASSES_UNTIMED - 1 - now.stamp().0 as u8 % 4);
-        if now.nanos_since(LAST_CHECK.get())
-            >= gate.core().policy.passing_nanos() / CHECKS_PER_BOUND
-        {
-            LAST_CHECK.set(now);
+        let (lock, (last_lock, then)) = (ptr::from_ref(gate).addr(), LAST_CHECK.get());
+        let interval = gate.core().policy.passing_nanos() / CHECKS_PER_BOUND;
+        if lock != last_lock || now.nanos_since(then) >= interval {
+            LAST_CHECK.set((lock, now));
             queue::check_passing(gate, queue);
         }
         queue.pace.is_passing()

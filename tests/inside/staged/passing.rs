@@ -128,6 +128,25 @@ fn once_a_whole_wait_is_overdue_nobody_passes_until_those_waiting_are_through() 
 }
 
 #[test]
+fn a_look_at_one_lock_does_not_put_off_the_look_at_another() {
+    let clock = ManualClock::frozen();
+    let stages = [(); 2]
+        .map(|()| Stage::untried(Mutex::with_policy((), PASSING.without_grace()), clock.clone()));
+    let waiters = stages.each_ref().map(|stage| {
+        stage.note_short_holds();
+        let (_holder, [waiter]) = (stage.hold(), stage.queue());
+        stage.note_short_holds();
+        waiter
+    });
+    assert!(stages.iter().all(passes));
+    clock.advance(BOUND * 2);
+    for (stage, waiter) in stages.iter().zip(&waiters) {
+        assert!((0..100).take_while(|_| passes(stage)).count() < 8);
+        stage.finish(&[waiter]);
+    }
+}
+
+#[test]
 fn a_waiter_that_is_overdue_at_the_release_is_not_passed_at_all() {
     let stage = MutexStage::new(PASSING);
     let (holder, waiters) = (stage.hold(), stage.queue::<2>());
