@@ -87,6 +87,12 @@ impl Semaphore {
         self.0.add(n);
     }
 
+    /// Releases `n` permits that have been taken and forgotten.
+    #[cfg(feature = "sync")]
+    pub(crate) fn give_back(&self, n: usize) {
+        self.0.give_back(n);
+    }
+
     /// Removes up to `n` [available](Self::available_permits) permits, and gives how many that was.
     pub fn forget_permits(&self, n: usize) -> usize {
         self.0.forget(n)

@@ -53,11 +53,12 @@ impl RawSemaphore {
         }
     }
 
+    /// For permits that were taken. They nearly always fit, so it checks after, as tokio's does.
     #[inline]
     #[track_caller]
-    pub(super) fn add(&self, permits: usize) {
+    pub(super) fn give_back(&self, permits: usize) {
         let Some(units) = u32::try_from(permits).ok().filter(|_| permits <= MAX_PERMITS) else {
-            return self.add_very_many(permits);
+            return self.add(permits);
         };
         let word = self.put_back(Demand::plain(units));
         if count(word) + i64::from(units) > MAX_PERMITS as i64 {
@@ -67,9 +68,9 @@ impl RawSemaphore {
         queue::after_release(self, word, || true);
     }
 
-    /// So many could wrap the word, so it checks first.
+    /// Checks first, so that nobody sees permits that it refuses, and the word cannot wrap.
     #[track_caller]
-    fn add_very_many(&self, permits: usize) {
+    pub(super) fn add(&self, permits: usize) {
         assert!(permits <= MAX_PERMITS, "cannot add more than MAX_PERMITS permits ({MAX_PERMITS})");
         let fits = |word| count(word) + permits as i64 <= MAX_PERMITS as i64;
         // Release: as in `put_back`.
@@ -175,7 +176,7 @@ impl Access<RawSemaphore> for Permits {
 
     #[inline]
     fn release(self, gate: &RawSemaphore) {
-        gate.add(self.0);
+        gate.give_back(self.0);
     }
 }
 

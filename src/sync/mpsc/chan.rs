@@ -56,7 +56,7 @@ impl<T> Chan<T> {
         let Ok(slot) = slot else { return Err(SendError(message)) };
         slot.forget();
         self.inbox.push(message).map_err(|message| {
-            self.slots.add_permits(1);
+            self.slots.give_back(1);
             SendError(message)
         })
     }
@@ -64,14 +64,14 @@ impl<T> Chan<T> {
     /// Makes `count` slots that have been taken into permits, unless the channel is closed.
     pub(super) fn promise(&self, count: usize) -> Result<(), SendError<()>> {
         self.inbox.promise(count).map_err(|Closed| {
-            self.slots.add_permits(count);
+            self.slots.give_back(count);
             SendError(())
         })
     }
 
     /// Gives up `count` permits.
     pub(super) fn withdraw(&self, count: usize) {
-        self.slots.add_permits(count);
+        self.slots.give_back(count);
         self.inbox.withdraw(count);
     }
 
@@ -171,7 +171,7 @@ impl<'a> Taken<'a> {
 impl Drop for Taken<'_> {
     fn drop(&mut self) {
         if self.count != 0 {
-            self.slots.add_permits(self.count);
+            self.slots.give_back(self.count);
         }
     }
 }

@@ -162,7 +162,7 @@ impl<T> Receiver<T> {
         if batch.is_empty() && !ready!(self.chan.inbox.refill(batch, waker)) {
             return Poll::Ready(None);
         }
-        self.chan.slots.add_permits(1);
+        self.chan.slots.give_back(1);
         Poll::Ready(batch.pop_front())
     }
 
@@ -181,7 +181,7 @@ impl<T> Receiver<T> {
             taken += count;
         }
         if taken != 0 {
-            self.chan.slots.add_permits(taken);
+            self.chan.slots.give_back(taken);
         }
         Poll::Ready(taken)
     }
@@ -231,7 +231,7 @@ impl<T> Drop for Receiver<T> {
             if messages.is_empty() {
                 return;
             }
-            self.chan.slots.add_permits(messages.len());
+            self.chan.slots.give_back(messages.len());
         }
     }
 }

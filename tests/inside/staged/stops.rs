@@ -5,6 +5,7 @@
 //! thread would never return.
 
 use std::cell::Cell;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::rc::Rc;
 use std::sync::mpsc;
 use std::task::{Context, Waker};
@@ -249,4 +250,19 @@ fn on_a_rwlock() {
 #[test]
 fn on_a_semaphore() {
     every_operation::<Semaphore>();
+}
+
+#[test]
+fn permits_that_would_overflow_are_never_seen() {
+    const FREE: usize = Semaphore::MAX_PERMITS - 1;
+    let stage = Stage::untried(Semaphore::new(FREE), ManualClock::frozen());
+    let scene = |&stop: &usize| {
+        let (lock, seen) = (stage.lock.clone(), Rc::new(Cell::new(0)));
+        let add = || assert!(catch_unwind(AssertUnwindSafe(|| stage.lock.add_permits(2))).is_err());
+        let count = seen.clone();
+        let was_stopped = stop_at(stop, add, Box::new(move || count.set(lock.available_permits())));
+        assert_eq!(seen.get(), FREE);
+        was_stopped
+    };
+    assert_ne!((0..).take_while(scene).count(), 0);
 }
