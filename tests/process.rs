@@ -214,15 +214,35 @@ fn on_one_cpu_nobody_spins_and_everybody_gets_in() {
     });
 }
 
-/// No thread can have a stack this large. The test harness falls back on its main thread.
+/// No thread of std's can have a stack this large. The test harness falls back on its main thread.
 #[cfg(target_pointer_width = "64")]
-const NO_THREADS: [(&str, &str); 1] = [("RUST_MIN_STACK", "1000000000000000000")];
+const NO_STD_THREADS: [(&str, &str); 1] = [("RUST_MIN_STACK", "1000000000000000000")];
 
 #[test]
 #[cfg(target_pointer_width = "64")]
-fn with_no_watchdog_a_lapsed_turn_is_noticed_on_the_next_use() {
-    in_child("with_no_watchdog_a_lapsed_turn_is_noticed_on_the_next_use", &NO_THREADS, || {
+fn the_watchdog_starts_where_std_cannot_spawn() {
+    in_child("the_watchdog_starts_where_std_cannot_spawn", &NO_STD_THREADS, || {
         assert!(thread::Builder::new().spawn(|| ()).is_err());
+        primitives().into_iter().for_each(skip_a_silent_waiter);
+    });
+}
+
+#[test]
+#[cfg(all(target_pointer_width = "64", target_env = "gnu"))]
+fn with_no_watchdog_a_lapsed_turn_is_noticed_on_the_next_use() {
+    unsafe extern "C" {
+        fn pthread_setattr_default_np(attributes: *const libc::pthread_attr_t) -> libc::c_int;
+    }
+
+    in_child("with_no_watchdog_a_lapsed_turn_is_noticed_on_the_next_use", &NO_STD_THREADS, || {
+        let mut attributes = std::mem::MaybeUninit::uninit();
+        // SAFETY: the first call fills in the attributes.
+        unsafe {
+            assert_eq!(libc::pthread_attr_init(attributes.as_mut_ptr()), 0);
+            // Now no other thread can be started either.
+            assert_eq!(libc::pthread_attr_setstacksize(attributes.as_mut_ptr(), 1 << 60), 0);
+            assert_eq!(pthread_setattr_default_np(attributes.as_ptr()), 0);
+        }
         let all = [roles::mutex(), roles::write_behind_read(), roles::many_permits()];
         for (roles, policy) in all.into_iter().flat_map(|r| [(r, BRISK_FIFO), (r, Policy::DEFAULT)])
         {
@@ -360,7 +380,7 @@ fn the_watchdog_exits_when_idle_and_starts_again_at_need() {
 }
 
 /// A key's destructor that sets the key again is called in a second round, when Rust's own
-/// thread-locals have gone.
+/// thread-locals have gone. On Rust 1.85 std cannot start the watchdog from there.
 #[test]
 fn a_blocking_call_works_in_the_last_destructors_of_a_thread() {
     struct Errand<'a> {

@@ -4,15 +4,55 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Acquire, Release};
 use std::thread;
 
-use super::panic::contain;
-
 /// Starts a detached thread with every signal blocked, so that it takes none that the program
 /// means to `sigwait` for. False if it cannot be started.
-pub(crate) fn spawn(name: &str, body: fn()) -> bool {
-    // Some versions of std panic if this is called from a thread-local's destructor.
-    let spawn = || contain(|| thread::Builder::new().name(name.into()).spawn(body).is_ok());
+pub(crate) fn spawn(name: &'static str, body: fn()) -> bool {
     // Each thread of this crate's keeps time.
-    super::HAS_CLOCK && with_signals_blocked(spawn).unwrap_or(false)
+    super::HAS_CLOCK && Job { name, body }.launch()
+}
+
+struct Job {
+    name: &'static str,
+    body: fn(),
+}
+
+impl Job {
+    /// On Rust 1.85 this panics in a thread's last destructors (rust-lang/rust#138696).
+    fn spawn(&self) -> bool {
+        thread::Builder::new().name(self.name.into()).spawn(self.body).is_ok()
+    }
+
+    /// The caller may be in its last destructors, so a bare thread calls std in its place.
+    #[cfg(unix)]
+    fn launch(self) -> bool {
+        extern "C" fn launcher(job: *mut libc::c_void) -> *mut libc::c_void {
+            // SAFETY: `launch` boxed it, and has given it up.
+            let job = *unsafe { Box::from_raw(job.cast::<Job>()) };
+            // The caller has been told that it has a thread.
+            if !job.spawn() {
+                (job.body)();
+            }
+            std::ptr::null_mut()
+        }
+
+        let (job, mut id) = (Box::into_raw(Box::new(self)), std::mem::MaybeUninit::uninit());
+        // SAFETY: `id` is a place for one, and `launcher` takes a boxed job.
+        let error = with_signals_blocked(|| unsafe {
+            libc::pthread_create(id.as_mut_ptr(), std::ptr::null(), launcher, job.cast())
+        });
+        match error {
+            // SAFETY: `id` has been filled in, and is not used again.
+            0 => _ = unsafe { libc::pthread_detach(id.assume_init()) },
+            // SAFETY: no thread has the job.
+            _ => drop(unsafe { Box::from_raw(job) }),
+        }
+        error == 0
+    }
+
+    #[cfg(not(unix))]
+    fn launch(self) -> bool {
+        super::panic::contain(|| self.spawn()).unwrap_or(false)
+    }
 }
 
 /// A new thread inherits the mask, so there is no moment at which it could take a signal.
@@ -32,11 +72,6 @@ fn with_signals_blocked<R>(body: impl FnOnce() -> R) -> R {
     // SAFETY: `before` has been filled in.
     unsafe { libc::pthread_sigmask(libc::SIG_SETMASK, before.as_ptr(), std::ptr::null_mut()) };
     result
-}
-
-#[cfg(not(unix))]
-fn with_signals_blocked<R>(body: impl FnOnce() -> R) -> R {
-    body()
 }
 
 static IS_FORK_HELD_OFF: AtomicBool = AtomicBool::new(false);
