@@ -26,6 +26,9 @@ impl Job {
     #[cfg(unix)]
     fn launch(self) -> bool {
         extern "C" fn launcher(job: *mut libc::c_void) -> *mut libc::c_void {
+            // Here, because detaching another thread can race with its exit.
+            // SAFETY: nobody else uses this thread's id.
+            unsafe { libc::pthread_detach(libc::pthread_self()) };
             // SAFETY: `launch` boxed it, and has given it up.
             let job = *unsafe { Box::from_raw(job.cast::<Job>()) };
             // The caller has been told that it has a thread.
@@ -40,11 +43,9 @@ impl Job {
         let error = with_signals_blocked(|| unsafe {
             libc::pthread_create(id.as_mut_ptr(), std::ptr::null(), launcher, job.cast())
         });
-        match error {
-            // SAFETY: `id` has been filled in, and is not used again.
-            0 => _ = unsafe { libc::pthread_detach(id.assume_init()) },
+        if error != 0 {
             // SAFETY: no thread has the job.
-            _ => drop(unsafe { Box::from_raw(job) }),
+            drop(unsafe { Box::from_raw(job) });
         }
         error == 0
     }
