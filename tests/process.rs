@@ -243,6 +243,7 @@ fn with_no_watchdog_a_lapsed_turn_is_noticed_on_the_next_use() {
             assert_eq!(libc::pthread_attr_setstacksize(attributes.as_mut_ptr(), 1 << 60), 0);
             assert_eq!(pthread_setattr_default_np(attributes.as_ptr()), 0);
         }
+        assert!(thread::Builder::new().spawn(|| ()).is_err());
         let all = [roles::mutex(), roles::write_behind_read(), roles::many_permits()];
         for (roles, policy) in all.into_iter().flat_map(|r| [(r, BRISK_FIFO), (r, Policy::DEFAULT)])
         {
