@@ -8,12 +8,11 @@ use futures_core::FusedFuture;
 use pin_project::pin_project;
 
 use super::guard::CondvarGuard;
-use super::guard::sealed::{Bequest, Origin};
-use super::raw::RawCondvar;
+use super::guard::sealed::{Mutex, Origin};
+use super::raw::{Listener, Notified, RawCondvar};
 use crate::error::TimeoutError;
 use crate::observe::Site;
-use crate::queue::Heir;
-use crate::wait::{BoundWaiter, Sleeper, polled_after_completion};
+use crate::wait::{Sleeper, polled_after_completion};
 
 /// The future of [`Condvar::wait`](super::Condvar::wait).
 ///
@@ -26,7 +25,7 @@ pub struct Wait<'a, G: CondvarGuard> {
     /// Present until the first poll.
     guard: Option<G>,
     #[pin]
-    listener: Option<BoundWaiter<'a, RawCondvar>>,
+    listener: Option<Listener<'a>>,
     /// Present from the first poll until the last.
     #[pin]
     relock: Option<G::Relock>,
@@ -36,12 +35,12 @@ pub struct Wait<'a, G: CondvarGuard> {
 /// One that the listener has taken, and passes on unless it gets the mutex back.
 struct Notification<'a> {
     condvar: &'a RawCondvar,
-    heir: Option<Heir>,
+    notified: Option<Notified>,
 }
 
 impl Drop for Notification<'_> {
     fn drop(&mut self) {
-        if self.heir.is_some() {
+        if self.notified == Some(Notified::Alone) {
             self.condvar.notify_one();
         }
     }
@@ -49,24 +48,28 @@ impl Drop for Notification<'_> {
 
 impl<'a, G: CondvarGuard> Wait<'a, G> {
     pub(super) fn new(condvar: &'a RawCondvar, guard: G, site: Site) -> Self {
-        let notification = Notification { condvar, heir: None };
+        let notification = Notification { condvar, notified: None };
         Self { condvar, site, guard: Some(guard), listener: None, relock: None, notification }
     }
 
     fn poll_notified(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
         let mut this = self.project();
-        if this.guard.is_some() {
+        if this.notification.notified.is_some() {
+            return Poll::Ready(());
+        } else if this.guard.is_some() {
             this.listener.set(Some(this.condvar.listener(*this.site)));
         }
-        let Some(listener) = this.listener.as_pin_mut() else { polled_after_completion() };
+        let Some(listener) = this.listener.as_mut().as_pin_mut() else { polled_after_completion() };
         // Joining comes before unlocking, so no notification falls between the two.
-        let outcome = listener.step(Sleeper::task(cx.waker()));
+        let notified = listener.step(Sleeper::task(cx.waker()));
         if let Some(guard) = this.guard.take() {
             this.relock.set(Some(G::unlock_for_condvar(guard, Origin(*this.site))));
         }
-        let Some((_, taken)) = outcome else { return Poll::Pending };
-        let heir = &mut this.notification.heir;
-        *heir = heir.take().or_else(|| this.condvar.heir(taken));
+        this.notification.notified = notified;
+        if notified.is_none() {
+            return Poll::Pending;
+        }
+        this.listener.set(None);
         Poll::Ready(())
     }
 
@@ -77,10 +80,16 @@ impl<'a, G: CondvarGuard> Wait<'a, G> {
 
     fn poll_relock(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<G> {
         let mut this = self.as_mut().project();
-        let Some(relock) = this.relock.as_mut().as_pin_mut() else { polled_after_completion() };
-        let heir = &mut this.notification.heir;
-        let guard = ready!(G::poll_for_condvar(relock, cx, Bequest(heir.as_ref())));
-        *heir = None;
+        let Some(mut relock) = this.relock.as_mut().as_pin_mut() else { polled_after_completion() };
+        let mut progress = relock.as_mut().poll(cx);
+        if progress.is_pending() && this.notification.notified == Some(Notified::Alone) {
+            let Mutex(mutex) = G::mutex_for_condvar(&relock);
+            mutex.inspect(|mutex| this.condvar.insure(mutex));
+            // In case it was skipped before that took effect.
+            progress = relock.poll(cx);
+        }
+        let guard = ready!(progress);
+        this.notification.notified = None;
         this.relock.set(None);
         self.stop_listening();
         Poll::Ready(guard)

@@ -1,12 +1,10 @@
 //! The guards that a condvar can unlock and lock again.
 
 use std::ops::DerefMut;
-use std::pin::Pin;
-use std::task::{Context, Poll};
 
 use crate::mutex::{Lock, LockOwned, MutexGuard, OwnedMutexGuard};
 use crate::observe::Site;
-use crate::wait::{Acquire, Denied};
+use crate::wait::Acquire;
 
 /// A guard that a [`Condvar`](super::Condvar) can wait with: [`MutexGuard`] or [`OwnedMutexGuard`].
 ///
@@ -24,7 +22,7 @@ pub(super) mod sealed {
 
     /// As [`Origin`].
     #[allow(missing_debug_implementations, reason = "users cannot name it")]
-    pub struct Bequest<'a>(pub(crate) Option<&'a crate::queue::Heir>);
+    pub struct Mutex<'a>(pub(crate) Option<&'a crate::queue::Core>);
 
     pub trait Relock: Sized {
         #[doc(hidden)]
@@ -35,11 +33,7 @@ pub(super) mod sealed {
         fn unlock_for_condvar(this: Self, origin: Origin) -> Self::Relock;
 
         #[doc(hidden)]
-        fn poll_for_condvar(
-            relock: super::Pin<&mut Self::Relock>,
-            cx: &mut super::Context<'_>,
-            bequest: Bequest<'_>,
-        ) -> super::Poll<Self>;
+        fn mutex_for_condvar(relock: &Self::Relock) -> Mutex<'_>;
 
         #[doc(hidden)]
         fn relock_for_condvar(relock: Self::Relock, origin: Origin) -> Self;
@@ -53,12 +47,8 @@ impl<'a, T: ?Sized> sealed::Relock for MutexGuard<'a, T> {
         Lock(Acquire::again(this.0, origin.0))
     }
 
-    fn poll_for_condvar(
-        relock: Pin<&mut Lock<'a, T>>,
-        cx: &mut Context<'_>,
-        bequest: sealed::Bequest<'_>,
-    ) -> Poll<Self> {
-        relock.inner().poll_with_heir(cx, bequest.0).map(Denied::never).map(Self::new)
+    fn mutex_for_condvar(relock: &Self::Relock) -> sealed::Mutex<'_> {
+        sealed::Mutex(relock.0.core())
     }
 
     fn relock_for_condvar(relock: Lock<'a, T>, _: sealed::Origin) -> Self {
@@ -73,12 +63,8 @@ impl<T: ?Sized> sealed::Relock for OwnedMutexGuard<T> {
         LockOwned(Acquire::again(this.0, origin.0))
     }
 
-    fn poll_for_condvar(
-        relock: Pin<&mut LockOwned<T>>,
-        cx: &mut Context<'_>,
-        bequest: sealed::Bequest<'_>,
-    ) -> Poll<Self> {
-        relock.inner().poll_with_heir(cx, bequest.0).map(Denied::never).map(Self::new)
+    fn mutex_for_condvar(relock: &Self::Relock) -> sealed::Mutex<'_> {
+        sealed::Mutex(relock.0.core())
     }
 
     fn relock_for_condvar(relock: LockOwned<T>, _: sealed::Origin) -> Self {

@@ -12,7 +12,7 @@ use crate::error::TimeoutError;
 use crate::observe::Site;
 use crate::policy::Policy;
 use crate::sys::{Parker, const_fn};
-use crate::wait::{Handle, Patience, Sleeper};
+use crate::wait::{Patience, Sleeper};
 
 /// A condition variable for [`Mutex`](crate::Mutex), on which tasks and threads can wait together.
 ///
@@ -261,21 +261,16 @@ impl Condvar {
     ) -> (G, Result<(), TimeoutError>) {
         let (site, deadline) = (Site::caller(), patience.deadline());
         // A thread cannot be abandoned, so its notification ends here, and not after the relock.
-        let (relock, outcome) = Parker::with(|parker| {
+        let (relock, is_notified) = Parker::with(|parker| {
             let mut listener = pin!(self.0.listener(site));
             // Joining comes before unlocking, so no notification falls between the two.
-            listener.as_mut().step(Sleeper::thread(parker.waker(), deadline));
+            listener.as_mut().step(Sleeper::thread(parker.waker(), &deadline));
             (G::unlock_for_condvar(guard, Origin(site)), listener.block(parker, deadline))
         });
-        (G::relock_for_condvar(relock, Origin(site)), outcome.map(drop).ok_or(TimeoutError(())))
-    }
-}
-
-impl Handle for Condvar {
-    type Gate = RawCondvar;
-
-    fn gate(&self) -> &RawCondvar {
-        &self.0
+        (
+            G::relock_for_condvar(relock, Origin(site)),
+            is_notified.then_some(()).ok_or(TimeoutError(())),
+        )
     }
 }
 

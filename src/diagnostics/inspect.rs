@@ -3,11 +3,10 @@
 use super::snapshot::{LockKind, Snapshot, Survey};
 use crate::mutex::Mutex;
 use crate::observe::hooks::{Moment, Names};
-use crate::queue::Gate;
 use crate::robust::RobustMutex;
 use crate::rwlock::RwLock;
 use crate::semaphore::Semaphore;
-use crate::wait::Handle;
+use crate::wait::{Gate, Handle};
 
 fn inspect(gate: &impl Gate, kind: LockKind) -> Snapshot {
     Survey::of(&gate.core().queue_or_new().journal).snapshot(kind, Moment::now(), &Names::default())

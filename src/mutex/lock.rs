@@ -12,7 +12,6 @@ use crate::error::{TimeoutError, TryLockError};
 use crate::guarded::{Protects, debug_lock};
 use crate::observe::Site;
 use crate::policy::Policy;
-use crate::queue::Gate;
 use crate::sys::const_fn;
 use crate::wait::{self, Acquire, Handle, Hold, Patience};
 
@@ -232,7 +231,7 @@ impl<T: ?Sized> Mutex<T> {
 
     /// Whether the lock is held at this instant. A lock that is only reserved is not.
     pub fn is_locked(&self) -> bool {
-        self.raw.room(self.raw.word()) == 0
+        self.raw.is_locked()
     }
 
     /// The data, with no locking, since the borrow shows that there are no guards.

@@ -1,48 +1,31 @@
-//! The mutex without its data: one bit above the notice.
+//! The mutex without its data: one permit.
 
 use crate::guarded::Exclusive;
 use crate::observe::Share;
 use crate::policy::Policy;
-use crate::queue::{Core, Demand, Gate, Node, UNIT};
-use crate::sys::atomic::AtomicU8;
+use crate::queue::{Core, Demand};
 use crate::sys::const_fn;
-use crate::wait::{Access, Handle};
+use crate::wait::{Access, Gate, Handle};
 
-pub(crate) struct RawMutex(Core<AtomicU8>);
+pub(crate) struct RawMutex(Core);
 
 impl RawMutex {
     const_fn! {
         pub(super) const fn new(policy: Policy) -> Self {
-            Self(Core::new(AtomicU8::new(0), policy))
+            Self(Core::new(1, policy))
         }
+    }
+
+    /// A turn that is out does not count, since nobody holds the mutex by it.
+    pub(super) fn is_locked(&self) -> bool {
+        self.0.unheld() == 0
     }
 }
 
 impl Gate for RawMutex {
-    type Word = AtomicU8;
-
-    const IS_MUTEX: bool = true;
-
     #[inline]
-    fn core(&self) -> &Core<AtomicU8> {
+    fn core(&self) -> &Core {
         &self.0
-    }
-
-    /// Comparing the whole word lets x86 read the flags of a `lock sub`. Masking it would take a
-    /// `lock xadd`, which makes an uncontended lock and unlock about a tenth slower.
-    #[inline]
-    fn releases_quietly(word: u64) -> bool {
-        word == UNIT
-    }
-
-    #[inline]
-    fn room(&self, word: u64) -> u64 {
-        (word < UNIT).into()
-    }
-
-    #[inline]
-    fn demand_of(_: &Node) -> Demand {
-        Demand::ONE
     }
 }
 
@@ -61,7 +44,7 @@ pub(crate) struct Sole;
 impl Access<RawMutex> for Sole {
     #[inline]
     fn demand(self, _: &RawMutex) -> Demand {
-        Demand::ONE
+        Demand::plain(1)
     }
 
     #[inline]
@@ -70,5 +53,5 @@ impl Access<RawMutex> for Sole {
     }
 }
 
-// SAFETY: there is room for one unit.
+// SAFETY: there is one permit, and this takes it.
 unsafe impl Exclusive for Sole {}

@@ -1,24 +1,88 @@
-//! Noticing that a turn has lapsed, when nobody else is left to.
+//! Who calls a queue's tick, which notices that a turn has lapsed.
 //!
-//! | Patrol | Watches | A tick is |
+//! | Patrol | Watches | Ticks |
 //! |---|---|---|
-//! | the runtime's | waiters that live on this thread's current-thread runtime | a round of its scheduler |
-//! | the watchdog | all others, and a runtime whose thread is blocked | real time |
-//! | a waiter's own | the same, in WebAssembly, which has no watchdog | a poll of that waiter |
+//! | the [runtime's](rounds) | waiters that live on this thread's current-thread runtime | once in a round of its scheduler |
+//! | the [watchdog] | all others, and a runtime whose thread is blocked | in real time |
 //!
-//! Each only reads a queue's [`View`](crate::turns::View) until it has found a lapse. None
-//! touches the lock, which may have moved.
+//! A patrol shares the queue's header, and never sees the lock itself, which may have moved.
 
-mod inbox;
-mod local;
-mod post;
-mod shared;
-mod waiter;
-#[cfg_attr(test, path = "../../tests/inside/rig/watchdog.rs")]
-mod watchdog;
+pub(crate) mod delivery;
+pub(crate) mod rounds;
+pub(crate) mod watchdog;
 
-pub(crate) use local::call_local_patrol;
-pub(crate) use post::grace_nanos;
-pub(crate) use shared::{Lazy, Patrol, Patrolled, Ref, Shared};
-pub(crate) use waiter::WaiterPatrol;
-pub(crate) use watchdog::*;
+use std::sync::Arc;
+use std::time::Duration;
+
+/// What a patrol is waiting to hear. Each value stands for one stretch of silence.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Silence {
+    /// The turns that were given before this epoch have not all been answered.
+    Turns { epoch: u16 },
+    /// The first waiter does not fit, and holds back others. It has answered so many probes.
+    Blocker { ticket: u32, probes: u8 },
+    /// That waiter has been woken to see whether it is there.
+    Probe { ticket: u32, probes: u8 },
+    /// The runtime's patrol is on duty, and has not ticked.
+    Runtime,
+    /// Nobody is silent, and nobody has joined since this ticket was next.
+    Idle { next_ticket: u32 },
+}
+
+/// One patrol's memory of one queue.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Watch {
+    silence: Option<Silence>,
+    nanos: u64,
+    /// The watchdog is staying away until a probe is due.
+    pub(crate) is_resting: bool,
+}
+
+impl Watch {
+    /// Whether it is counting `silence`, or has yet to count any.
+    pub(crate) fn follows(&self, silence: Silence) -> bool {
+        self.silence.is_none_or(|counted| counted == silence)
+    }
+
+    /// Gives how long `silence` has lasted, given the time since the last tick.
+    pub(crate) fn time(&mut self, silence: Silence, elapsed_nanos: u64) -> u64 {
+        let is_same = self.silence.replace(silence) == Some(silence);
+        self.nanos = if is_same { self.nanos.saturating_add(elapsed_nanos) } else { 0 };
+        self.nanos
+    }
+}
+
+/// When the runtime's patrol is to tick again.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Next {
+    Never,
+    Round,
+    /// A waiter has a longer grace, which runs on the runtime's clock.
+    After(Duration),
+}
+
+/// All that a patrol knows of a queue.
+pub(crate) trait Patrolled: Send + Sync + 'static {
+    /// The watchdog's tick. Gives the nanoseconds until the next, if there is to be one.
+    fn tick_in_time(self: Arc<Self>, watch: &mut Watch, elapsed_nanos: u64) -> Option<u64>;
+
+    /// The runtime's tick, on behalf of the thread `home`. It comes after a round or after a sleep.
+    fn tick_in_rounds(
+        self: &Arc<Self>,
+        watch: &mut Watch,
+        home: u16,
+        slept: Option<Duration>,
+    ) -> Next
+    where
+        Self: Sized;
+
+    /// There is no watchdog, so a caller counts the time since the last one did.
+    fn tick_unaided(self: &Arc<Self>)
+    where
+        Self: Sized;
+
+    /// The runtime's patrol cannot go on, and the watchdog has to count in its place.
+    fn leave_to_watchdog(self: &Arc<Self>, home: u16)
+    where
+        Self: Sized;
+}

@@ -1,6 +1,7 @@
 //! The answers when there is no runtime to ask. `tokio.rs` says what each means.
 
-use std::task::{Context, Waker};
+use std::task::{Context, Poll, Waker};
+use std::time::Duration;
 
 #[inline]
 pub(crate) fn has_budget() -> bool {
@@ -11,8 +12,17 @@ pub(crate) fn has_budget() -> bool {
 pub(crate) fn spend_budget(_: &mut Context<'_>) {}
 
 #[inline]
+pub(crate) fn poll_trace(_: &mut Context<'_>) -> Poll<()> {
+    Poll::Ready(())
+}
+
+#[inline]
 pub(crate) fn task_id() -> Option<u64> {
     None
+}
+
+pub(crate) fn is_inside() -> bool {
+    false
 }
 
 #[inline]
@@ -22,10 +32,15 @@ pub(crate) fn is_current_thread() -> bool {
 
 pub(crate) fn doubt_current_thread() {}
 
-pub(crate) fn defer(waker: &Waker) -> bool {
-    waker.wake_by_ref();
-    true
+pub(crate) fn spawn_on_current_thread(_: impl Future<Output = ()> + Send + 'static) {}
+
+pub(crate) async fn next_round() {}
+
+pub(crate) fn defer(_: &Waker) -> bool {
+    false
 }
+
+pub(crate) fn note_end_of_round() {}
 
 pub(crate) fn defer_for_budget(_: &Waker) {}
 
@@ -33,12 +48,14 @@ pub(crate) fn is_deferred_for_budget(_: &Waker) -> bool {
     false
 }
 
-pub(crate) fn watch_rounds() {}
+pub(crate) fn watch_rounds() -> bool {
+    false
+}
 
 pub(crate) fn rounds() -> u32 {
     0
 }
 
-pub(crate) fn spawn_each_round(_: impl FnMut() -> bool + Send + 'static) -> bool {
+pub(crate) async fn sleep_if_paused(_: Duration) -> bool {
     false
 }

@@ -1,30 +1,27 @@
 //! The reader-writer lock without its data.
 //!
-//! Above the notice, the word has a count of the *places* that are taken, and then one of
-//! upgradable readers. A reader takes one place, and a writer takes them all.
+//! It has a *place* for each reader that it allows, and each place is a pair of permits. One more
+//! permit, the [odd one](Kind::Odd), is the right to upgrade.
+//!
+//! | Holder | Takes |
+//! |---|---|
+//! | a reader | a place |
+//! | the upgradable reader | a place and the odd permit |
+//! | a writer | everything |
 
 use crate::guarded::{Exclusive, Ref, WeakensTo};
 use crate::observe::Share;
 use crate::policy::Policy;
-use crate::queue::{self, Core, Demand, Gate, Kind, UNIT};
-use crate::sys::atomic::AtomicU64;
-use crate::sys::atomic::Ordering::{Relaxed, Release};
+use crate::queue::{Core, Demand, Kind};
 use crate::sys::const_fn;
-use crate::wait::{Access, Handle, Hold};
+use crate::wait::{Access, Gate, Handle, Hold};
 
-#[inline]
-fn places_taken(word: u64) -> u64 {
-    word % Demand::UPGRADABLE_UNIT / UNIT
-}
-
-#[inline]
-fn has_upgradable(word: u64) -> bool {
-    word >= Demand::UPGRADABLE_UNIT
-}
+const PLACE: u32 = 2;
+const RIGHT_TO_UPGRADE: u32 = 1;
 
 pub(crate) struct RawRwLock {
-    core: Core<AtomicU64>,
-    places: u32,
+    core: Core,
+    permits: u32,
 }
 
 impl RawRwLock {
@@ -39,41 +36,23 @@ impl RawRwLock {
                 places <= Self::MOST_PLACES,
                 "a RwLock may not be created with more than 536870911 readers"
             );
-            Self { core: Core::new(AtomicU64::new(0), policy), places }
+            let permits = places * PLACE + RIGHT_TO_UPGRADE;
+            Self { core: Core::new(permits as usize, policy), permits }
         }
     }
 
     /// Turns a hold of `from` into one of `to`, which is less.
     #[inline]
     fn downgrade(&self, from: impl Access<Self>, to: impl Access<Self>) {
-        let less = from.demand(self).weight().wrapping_sub(to.demand(self).weight());
-        // Release: readers that come in now see the writer's writes.
-        queue::after_release(self, self.core.word.fetch_sub(less, Release), || true);
+        let less = from.demand(self).permits - to.demand(self).permits;
+        self.core.release(less as usize, usize::MAX);
     }
 }
 
 impl Gate for RawRwLock {
-    type Word = AtomicU64;
-
-    const HAS_UPGRADES: bool = true;
-
     #[inline]
-    fn core(&self) -> &Core<AtomicU64> {
+    fn core(&self) -> &Core {
         &self.core
-    }
-
-    #[inline]
-    fn room(&self, word: u64) -> u64 {
-        u64::from(self.places).saturating_sub(places_taken(word))
-    }
-
-    #[inline]
-    fn fits(&self, word: u64, demand: Demand) -> bool {
-        match demand.kind {
-            Kind::Upgrade => places_taken(word) == 1,
-            Kind::Upgradable if has_upgradable(word) => false,
-            _ => u64::from(demand.units) <= self.room(word),
-        }
     }
 }
 
@@ -92,31 +71,20 @@ pub(crate) struct Reader;
 impl Access<RawRwLock> for Reader {
     #[inline]
     fn demand(self, _: &RawRwLock) -> Demand {
-        Demand::ONE
+        Demand::plain(PLACE)
     }
 
     #[inline]
     fn share(self) -> Share {
         Share::Read
     }
-
-    #[inline]
-    fn release(self, gate: &RawRwLock) {
-        let word = gate.put_back(Demand::ONE);
-        // A writer waits for the last reader, and an upgrade for the last but one. Nobody waits for
-        // a place where there are more free than there could be turns.
-        const AMPLE_ROOM: u64 = 1 << 28;
-        let is_last = || places_taken(word) <= 1 + u64::from(has_upgradable(word));
-        queue::after_release(gate, word, || is_last() || gate.room(word) < AMPLE_ROOM);
-    }
 }
 
 impl<U: ?Sized, P: Handle<Gate = RawRwLock> + Clone> Ref<U, P, Reader> {
-    /// Takes another place, even beyond the limit. The count has 60 bits, so it cannot overflow.
+    /// Takes another place, even beyond the limit. The debt has 64 bits, so it cannot overflow.
     #[inline]
     pub(super) fn duplicate(&self) -> Self {
-        // Relaxed: the read that this already has keeps writers out, and has seen their writes.
-        self.hold().gate().core.word.fetch_add(UNIT, Relaxed);
+        self.hold().gate().core.take_on_credit(PLACE as usize, u64::MAX);
         // SAFETY: just taken.
         unsafe { self.copy() }
     }
@@ -128,7 +96,7 @@ pub(crate) struct UpgradableReader;
 impl Access<RawRwLock> for UpgradableReader {
     #[inline]
     fn demand(self, _: &RawRwLock) -> Demand {
-        Demand::UPGRADABLE
+        Demand { permits: PLACE + RIGHT_TO_UPGRADE, kind: Kind::Odd }
     }
 
     #[inline]
@@ -137,7 +105,7 @@ impl Access<RawRwLock> for UpgradableReader {
     }
 }
 
-// SAFETY: one subtraction leaves the place, and clears the bit.
+// SAFETY: it gives back the odd permit, and keeps its place.
 unsafe impl WeakensTo<RawRwLock, Reader> for UpgradableReader {
     #[inline]
     fn weaken(gate: &RawRwLock) {
@@ -151,7 +119,7 @@ pub(crate) struct Writer;
 impl Access<RawRwLock> for Writer {
     #[inline]
     fn demand(self, gate: &RawRwLock) -> Demand {
-        Demand::plain(gate.places)
+        Demand::plain(gate.permits)
     }
 
     #[inline]
@@ -160,10 +128,10 @@ impl Access<RawRwLock> for Writer {
     }
 }
 
-// SAFETY: a writer takes every place of a lock that had none taken, or only its own.
+// SAFETY: a writer has every permit.
 unsafe impl Exclusive for Writer {}
 
-// SAFETY: one subtraction leaves one place.
+// SAFETY: it gives back all but one place.
 unsafe impl WeakensTo<RawRwLock, Reader> for Writer {
     #[inline]
     fn weaken(gate: &RawRwLock) {
@@ -171,7 +139,7 @@ unsafe impl WeakensTo<RawRwLock, Reader> for Writer {
     }
 }
 
-// SAFETY: one subtraction leaves one place, and sets the bit, which no other holder can have.
+// SAFETY: it gives back all but one place and the odd permit.
 unsafe impl WeakensTo<RawRwLock, UpgradableReader> for Writer {
     #[inline]
     fn weaken(gate: &RawRwLock) {
@@ -186,7 +154,7 @@ pub(crate) struct Upgrader;
 impl Access<RawRwLock> for Upgrader {
     #[inline]
     fn demand(self, gate: &RawRwLock) -> Demand {
-        Demand { units: gate.places, kind: Kind::Upgrade }
+        Demand { permits: gate.permits - PLACE - RIGHT_TO_UPGRADE, kind: Kind::Urgent }
     }
 
     #[inline]
@@ -198,7 +166,7 @@ impl Access<RawRwLock> for Upgrader {
 impl<P: Handle<Gate = RawRwLock>> Hold<Hold<P, UpgradableReader>, Upgrader> {
     #[inline]
     pub(super) fn into_writer(self) -> Hold<P, Writer> {
-        // SAFETY: the same lock, and the two weights add up to a writer's.
+        // SAFETY: the same lock, and the two demands add up to a writer's.
         unsafe { self.convert(Writer, Hold::forget) }
     }
 }

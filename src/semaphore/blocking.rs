@@ -7,8 +7,7 @@ use super::raw::Permits;
 use super::{OwnedSemaphorePermit, Semaphore, SemaphorePermit};
 use crate::error::{AcquireError, AcquireTimeoutError};
 use crate::observe::Site;
-use crate::queue::Refusal;
-use crate::wait::{self, Patience};
+use crate::wait::{self, Patience, Refusal};
 
 /// # Blocking
 ///

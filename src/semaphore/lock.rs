@@ -9,9 +9,8 @@ use super::{OwnedSemaphorePermit, SemaphorePermit};
 use crate::error::TryAcquireError;
 use crate::observe::Site;
 use crate::policy::Policy;
-use crate::queue::{Gate, Refusal};
 use crate::sys::const_fn;
-use crate::wait::{self, Handle, Hold};
+use crate::wait::{self, Handle, Hold, Refusal};
 
 /// A count of permits that tasks can await and threads can block on.
 ///
@@ -90,7 +89,7 @@ impl Semaphore {
     /// Releases `n` permits that have been taken and forgotten.
     #[cfg(feature = "sync")]
     pub(crate) fn give_back(&self, n: usize) {
-        self.0.give_back(n);
+        self.0.add(n);
     }
 
     /// Removes up to `n` [available](Self::available_permits) permits, and gives how many that was.

@@ -73,6 +73,15 @@ pub(crate) struct Stamp(pub(crate) u32);
 impl Stamp {
     const UNIT_BITS: u32 = 10;
 
+    /// Anything over a quarter of an hour is taken as that.
+    pub(crate) fn after_nanos(self, nanos: u64) -> Self {
+        Self(self.0.wrapping_add(nanos.div_ceil(1 << Self::UNIT_BITS).min(1 << 30) as u32))
+    }
+
+    pub(crate) fn has_come(self, now: Tick) -> bool {
+        now.stamp().0.wrapping_sub(self.0) as i32 >= 0
+    }
+
     /// One that another thread wrote just after `now` was read has no age.
     #[inline]
     pub(crate) fn nanos_before(self, now: Tick) -> u64 {

@@ -1,6 +1,10 @@
 //! Waiting for a thread that is a few instructions from done, unless it has been preempted.
 
-use super::platform::{SPIN_ROUNDS, spin_loop, yield_again};
+use std::time::Duration;
+
+use super::platform::{SPIN_ROUNDS, nap, spin_loop, yield_again};
+
+const YIELDS: u32 = 8;
 
 #[derive(Default)]
 pub(crate) struct Backoff {
@@ -8,22 +12,15 @@ pub(crate) struct Backoff {
 }
 
 impl Backoff {
-    /// Spins a little longer than last time. False, with no spin, once that is unlikely to help.
-    pub(crate) fn spin(&mut self) -> bool {
-        if !(0..SPIN_ROUNDS).contains(&self.rounds) {
-            return false;
+    /// Spins, then yields, and then sleeps for up to a millisecond. A yield alone would never let
+    /// a thread of lower priority run. The sleep is timed, so nobody has to end it.
+    #[cold]
+    pub(crate) fn wait(&mut self) {
+        match self.rounds.checked_sub(SPIN_ROUNDS) {
+            None => (0..4).for_each(|_| spin_loop()),
+            Some(yields @ ..YIELDS) => yield_again(yields),
+            Some(more) => nap(Duration::from_micros(16 << (more - YIELDS).min(6))),
         }
-        for _ in 0..1 << self.rounds {
-            spin_loop();
-        }
-        self.rounds += 1;
-        true
-    }
-
-    pub(crate) fn spin_or_yield(&mut self) {
-        if !self.spin() {
-            yield_again(self.rounds - SPIN_ROUNDS);
-            self.rounds = self.rounds.saturating_add(1);
-        }
+        self.rounds = self.rounds.saturating_add(1);
     }
 }

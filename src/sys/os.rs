@@ -1,14 +1,59 @@
 //! Being a good guest in the process: threads that take no signals, and forks that find no claim.
 
+use std::cell::Cell;
 use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::{Acquire, Release};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::thread;
 
 /// Starts a detached thread with every signal blocked, so that it takes none that the program
 /// means to `sigwait` for. False if it cannot be started.
 pub(crate) fn spawn(name: &'static str, body: fn()) -> bool {
-    // Each thread of this crate's keeps time.
-    super::HAS_CLOCK && Job { name, body }.launch()
+    super::HAS_WATCHDOG && {
+        keep_this_code_loaded();
+        Job { name, body }.launch()
+    }
+}
+
+/// If the crate is in a shared library, unloading that would take the code from under its threads.
+fn keep_this_code_loaded() {
+    static IS_DONE: AtomicBool = AtomicBool::new(false);
+    if IS_DONE.swap(true, Relaxed) {
+        return;
+    }
+    #[allow(unused_variables, reason = "some targets have no shared libraries")]
+    let address = std::ptr::from_ref(&IS_DONE).cast::<std::ffi::c_void>();
+
+    #[cfg(any(
+        target_os = "linux",
+        target_os = "android",
+        target_os = "freebsd",
+        target_vendor = "apple"
+    ))]
+    // SAFETY: `dladdr` fills in `info`, whose name lasts for as long as this library is loaded. The
+    // handle is never closed, which is the point, and `RTLD_NOLOAD` runs no initialiser.
+    unsafe {
+        let mut info = std::mem::zeroed::<libc::Dl_info>();
+        if libc::dladdr(address, &mut info) != 0
+            && !info.dli_fname.is_null()
+            && libc::dlopen(info.dli_fname, libc::RTLD_LAZY | libc::RTLD_NOLOAD).is_null()
+        {
+            // It is the program itself. Its next `dlerror` must not report this.
+            libc::dlerror();
+        }
+    }
+
+    #[cfg(windows)]
+    {
+        use std::ffi::c_void;
+        #[link(name = "kernel32")]
+        unsafe extern "system" {
+            fn GetModuleHandleExW(flags: u32, name: *const c_void, module: *mut *mut c_void)
+            -> i32;
+        }
+        const PIN_BY_ADDRESS: u32 = 0x1 | 0x4;
+        // SAFETY: with these flags the name is any address in the module, and is not read.
+        unsafe { GetModuleHandleExW(PIN_BY_ADDRESS, address, &mut std::ptr::null_mut()) };
+    }
 }
 
 struct Job {
@@ -77,17 +122,27 @@ fn with_signals_blocked<R>(body: impl FnOnce() -> R) -> R {
 
 static IS_FORK_HELD_OFF: AtomicBool = AtomicBool::new(false);
 
+thread_local! {
+    /// How many times over this thread is holding off forks. A waker that it calls may itself fork.
+    static DEPTH: Cell<u32> = const { Cell::new(0) };
+}
+
 extern "C" fn hold_off_fork() {
-    while IS_FORK_HELD_OFF.swap(true, Acquire) {
-        thread::yield_now();
+    let mut backoff = super::cpu::Backoff::default();
+    while DEPTH.get() == 0 && IS_FORK_HELD_OFF.swap(true, Acquire) {
+        backoff.wait();
     }
+    DEPTH.set(DEPTH.get() + 1);
 }
 
 extern "C" fn allow_fork() {
-    IS_FORK_HELD_OFF.store(false, Release);
+    DEPTH.set(DEPTH.get() - 1);
+    if DEPTH.get() == 0 {
+        IS_FORK_HELD_OFF.store(false, Release);
+    }
 }
 
-/// Runs `body`, which is short and runs no foreign code, with no fork in the middle of it.
+/// Runs `body`, which is short, with no other thread's fork in the middle of it.
 pub(crate) fn between_forks<R>(body: impl FnOnce() -> R) -> R {
     struct HeldOff;
 

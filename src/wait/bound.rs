@@ -1,4 +1,4 @@
-//! A waiter that borrows its gate, and so is safe to drive step by step.
+//! A waiter that borrows its lock, and so is safe to drive step by step.
 
 use std::pin::Pin;
 use std::task::Poll;
@@ -7,73 +7,71 @@ use pin_project::{pin_project, pinned_drop};
 
 use super::patience::has_passed;
 use super::request::{Request, Sleeper};
-use super::waiter::{Outcome, Waiter};
-use crate::queue::Gate;
+use super::waiter::{Step, Waiter};
+use crate::observe::Ending;
+use crate::queue::Core;
 use crate::sys::Parker;
 use crate::sys::clock::Tick;
 
 /// Keeps [`Waiter`]'s contract W. If dropped before its wait has ended, it leaves the queue and
 /// passes on its turn.
 #[pin_project(PinnedDrop)]
-pub(crate) struct BoundWaiter<'a, G: Gate> {
-    gate: &'a G,
+pub(crate) struct BoundWaiter<'a> {
+    core: &'a Core,
     request: Request,
-    outcome: Option<Outcome>,
+    ending: Option<Ending>,
     #[pin]
     waiter: Waiter,
 }
 
-impl<'a, G: Gate> BoundWaiter<'a, G> {
+impl<'a> BoundWaiter<'a> {
     #[inline]
-    pub(crate) fn new(gate: &'a G, request: Request) -> Self {
-        Self { gate, request, outcome: None, waiter: Waiter::new() }
+    pub(crate) fn new(core: &'a Core, request: Request) -> Self {
+        Self { core, request, ending: None, waiter: Waiter::new() }
     }
 
     /// Takes one step. Gives how the wait ended, once it has.
-    #[inline]
-    pub(crate) fn step(self: Pin<&mut Self>, sleeper: Sleeper<'_>) -> Option<Outcome> {
+    pub(crate) fn step(self: Pin<&mut Self>, sleeper: Sleeper<'_>) -> Option<Ending> {
         let this = self.project();
-        if this.outcome.is_none() {
-            // SAFETY: W.
-            let progress =
-                unsafe { this.waiter.step(*this.gate, *this.request, sleeper, (true, None)) };
-            if let Poll::Ready(outcome) = progress {
-                *this.outcome = Some(outcome);
+        if this.ending.is_none() {
+            let step = Step { core: this.core, request: *this.request, sleeper };
+            // SAFETY: the waiter is pinned, its lock and request never change, and `drop` cancels
+            // the wait (W).
+            if let Poll::Ready(ending) = unsafe { this.waiter.step(step) } {
+                *this.ending = Some(ending);
             }
         }
-        *this.outcome
+        *this.ending
     }
 
-    /// Parks the thread between steps. `None` if `deadline` comes first.
+    /// Parks the thread between steps. `None` if `deadline` comes first, or it `gives_up` after one.
     #[inline]
     pub(crate) fn block(
         mut self: Pin<&mut Self>,
         parker: &Parker,
         deadline: Tick,
-    ) -> Option<Outcome> {
+        gives_up: impl Fn() -> bool,
+    ) -> Option<Ending> {
         loop {
-            let outcome = self.as_mut().step(Sleeper::thread(parker.waker(), deadline));
-            if outcome.is_some() || has_passed(deadline) {
-                return outcome;
+            let ending = self.as_mut().step(Sleeper::thread(parker.waker(), &deadline));
+            if ending.is_some() || gives_up() || has_passed(deadline) {
+                return ending;
             }
             // A waker that the step ran may have blocked in its turn, and used up the wake.
-            if self.as_mut().project().waiter.is_asleep() {
+            if self.waiter.is_asleep() {
                 parker.park(deadline.time_left());
-            } else {
-                crate::sys::spin_loop();
             }
         }
     }
 }
 
 #[pinned_drop]
-impl<G: Gate> PinnedDrop for BoundWaiter<'_, G> {
+impl PinnedDrop for BoundWaiter<'_> {
     #[inline]
     fn drop(self: Pin<&mut Self>) {
-        let mut this = self.project();
-        if this.waiter.as_mut().has_node() {
-            // SAFETY: W.
-            unsafe { this.waiter.cancel(*this.gate) };
+        if self.waiter.has_joined() {
+            // SAFETY: the waiter has joined this lock's queue.
+            unsafe { self.waiter.cancel(self.core) };
         }
     }
 }

@@ -4,8 +4,22 @@ use std::mem::ManuallyDrop;
 use std::ptr;
 use std::sync::Arc;
 
+use super::attempt::{Refusal, try_take};
 use crate::observe::{Entry, Share, Site};
-use crate::queue::{self, Demand, Gate, Refusal};
+use crate::queue::{Core, Demand};
+
+/// A raw lock: a count of permits, with a queue.
+pub(crate) trait Gate {
+    /// Whether the inline attempt has to look if the lock is closed.
+    const CAN_CLOSE: bool = false;
+
+    fn core(&self) -> &Core;
+
+    #[inline(always)]
+    fn take_at_once(&self, demand: Demand) -> bool {
+        !(Self::CAN_CLOSE && self.core().is_closed()) && self.core().take_at_once(demand)
+    }
+}
 
 /// A way to reach a raw lock. It gives the same one every time, and keeps it alive.
 pub(crate) trait Handle {
@@ -40,7 +54,7 @@ pub(crate) trait Access<G: Gate>: Copy {
 
     #[inline]
     fn release(self, gate: &G) {
-        queue::after_release(gate, gate.put_back(self.demand(gate)), || true);
+        gate.core().release(self.demand(gate).permits as usize, usize::MAX);
     }
 }
 
@@ -78,7 +92,7 @@ impl<P: Handle, A: Access<P::Gate>> Hold<P, A> {
     #[inline]
     pub(crate) fn try_new(handle: P, access: A, site: Site) -> Result<Self, Denied<P>> {
         let (gate, demand) = (handle.gate(), access.demand(handle.gate()));
-        let result = if gate.take_at_once(demand) { Ok(()) } else { queue::try_take(gate, demand) };
+        let result = if gate.take_at_once(demand) { Ok(()) } else { try_take(gate.core(), demand) };
         match result {
             // SAFETY: just taken.
             Ok(()) => Ok(unsafe { Self::taken(handle, access, site) }),

@@ -11,7 +11,7 @@
 //! dropping the second releases.
 
 mod acquire;
-mod arrive;
+mod attempt;
 mod bound;
 mod budget;
 mod hold;
@@ -22,8 +22,9 @@ mod spin;
 mod waiter;
 
 pub(crate) use acquire::{Acquire, block, block_with, polled_after_completion};
+pub(crate) use attempt::Refusal;
 pub(crate) use bound::BoundWaiter;
-pub(crate) use hold::{Access, Denied, Handle, Hold};
+pub(crate) use hold::{Access, Denied, Gate, Handle, Hold};
 pub(crate) use named::named_future;
 pub(crate) use patience::Patience;
 pub(crate) use request::{Request, Sleeper};

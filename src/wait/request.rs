@@ -2,9 +2,8 @@
 
 use std::task::Waker;
 
-use crate::observe::{Entry, Wish};
-use crate::pace::Task;
-use crate::queue::{Demand, Gate, Queue};
+use crate::observe::Wish;
+use crate::queue::Demand;
 use crate::sys::clock::Tick;
 
 #[derive(Clone, Copy)]
@@ -13,18 +12,11 @@ pub(crate) struct Request {
     pub(crate) wish: Wish,
 }
 
-impl Request {
-    #[inline(always)]
-    pub(super) fn begin_wait(self, gate: &impl Gate) -> Entry {
-        gate.core().observe(|journal| journal.begin_wait(self.wish)).unwrap_or(Entry::NONE)
-    }
-}
-
 #[derive(Clone, Copy)]
 pub(crate) struct Sleeper<'a> {
     pub(super) waker: &'a Waker,
     /// For a blocking call. No spin outlasts it.
-    deadline: Option<Tick>,
+    deadline: Option<&'a Tick>,
 }
 
 impl<'a> Sleeper<'a> {
@@ -34,7 +26,7 @@ impl<'a> Sleeper<'a> {
     }
 
     #[inline(always)]
-    pub(crate) fn thread(waker: &'a Waker, deadline: Tick) -> Self {
+    pub(crate) fn thread(waker: &'a Waker, deadline: &'a Tick) -> Self {
         Self { waker, deadline: Some(deadline) }
     }
 
@@ -45,11 +37,6 @@ impl<'a> Sleeper<'a> {
 
     #[inline(always)]
     pub(super) fn deadline(self) -> Tick {
-        self.deadline.unwrap_or(Tick::NEVER)
-    }
-
-    #[inline(always)]
-    pub(super) fn identity(self, queue: Queue<'_>) -> Task {
-        if self.is_thread() { Task::BLOCKING } else { Task::current(&**queue) }
+        self.deadline.copied().unwrap_or(Tick::NEVER)
     }
 }

@@ -6,7 +6,7 @@
 use std::panic::Location;
 use std::ptr;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU8, AtomicU32, AtomicU64, fence};
+use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU8, AtomicU16, AtomicU32, AtomicU64, fence};
 
 use super::actor::Who;
 use super::clock::Moment;
@@ -54,6 +54,8 @@ pub(super) struct Slot {
     /// Counted here because the occupant needs no read-modify-write to do it.
     acquisitions: AtomicU64,
     call: AtomicU8,
+    /// The queue's epoch when the last turn was given.
+    epoch: AtomicU16,
     called_at: AtomicU64,
     is_waiter: AtomicBool,
     is_spinning: AtomicBool,
@@ -128,7 +130,17 @@ impl Slot {
 
 /// For other threads.
 impl Slot {
-    /// For the dispatcher, as the owner is when it calls [`clear_call`](Self::clear_call).
+    #[inline]
+    pub(super) fn give_turn(&self, epoch: u16) {
+        self.epoch.store(epoch, Relaxed);
+        self.set_call(Call::Turn);
+    }
+
+    pub(super) fn has_turn_of(&self, epoch: u16) -> bool {
+        self.call.load(Relaxed) == Call::Turn as u8 && self.epoch.load(Relaxed) == epoch
+    }
+
+    /// For the holder of the queue's lock, as the owner is when it calls [`clear_call`](Self::clear_call).
     #[inline]
     pub(super) fn set_call(&self, call: Call) {
         if self.call.load(Relaxed) == Call::None as u8 {

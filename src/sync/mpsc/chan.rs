@@ -9,7 +9,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 use std::time::Duration;
 
-use tokio::sync::Notify;
+use event_listener::Event;
 use tokio::sync::mpsc::error::{SendError, TrySendError};
 
 use super::inbox::{Closed, Inbox};
@@ -22,7 +22,7 @@ pub(super) struct Chan<T> {
     pub(super) inbox: Inbox<T>,
     pub(super) strong_count: AtomicUsize,
     pub(super) weak_count: AtomicUsize,
-    closing: Notify,
+    closing: Event,
     /// Held while slots are [gathered](Self::gather), or two could each get half of what they need.
     gatherer: Mutex<()>,
 }
@@ -41,7 +41,7 @@ impl<T> Chan<T> {
             inbox: Inbox::new(),
             strong_count: AtomicUsize::new(1),
             weak_count: AtomicUsize::new(0),
-            closing: Notify::new(),
+            closing: Event::new(),
             gatherer: Mutex::with_policy((), in_order),
         }
     }
@@ -106,14 +106,16 @@ impl<T> Chan<T> {
         // First, so that a sender which has been refused finds `is_closed` true.
         self.slots.close();
         self.inbox.close();
-        self.closing.notify_waiters();
+        self.closing.notify(usize::MAX);
     }
 
     pub(super) async fn closed(&self) {
-        // It hears of every `notify_waiters` from the moment that it is made.
-        let closing = self.closing.notified();
         if !self.slots.is_closed() {
-            closing.await;
+            // It hears of a close from the moment that it is made, so look once more after that.
+            let closing = self.closing.listen();
+            if !self.slots.is_closed() {
+                closing.await;
+            }
         }
     }
 }

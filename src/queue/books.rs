@@ -1,0 +1,244 @@
+//! What a header keeps under its lock.
+
+use std::mem::take;
+use std::sync::Weak;
+
+use super::header::Header;
+use super::node::{NO_HOME, Record, State};
+use crate::list::List;
+use crate::pace::Pace;
+use crate::patrol::Watch;
+use crate::patrol::watchdog::Duty;
+use crate::sys::clock::Tick;
+
+/// What the runtime's patrol is doing about a queue.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Rounds {
+    Away,
+    /// It will tick when this round ends. The watchdog resets the pulse, to see if rounds do end.
+    Counting {
+        has_pulse: bool,
+    },
+    /// It is waiting out a longer grace on a paused clock.
+    Sleeping,
+    /// What is left takes real time, which is the watchdog's to count: a longer grace, or the next
+    /// probe of a waiter that has answered one.
+    Resting,
+}
+
+/// The longer grace of a waiter that has come back from a skip, and has been woken again.
+#[derive(Clone, Copy)]
+pub(super) struct Patience {
+    pub(super) ticket: u32,
+    pub(super) doublings: u8,
+    /// Its task, where that can be told from others.
+    pub(super) owner: Option<(u64, u16)>,
+    /// Whether that task has a waiter that was never skipped. `None` until somebody has looked.
+    pub(super) has_fresh_sibling: Option<bool>,
+}
+
+/// What few queues ever need. It is apart so that the rest fits in 64 bytes.
+#[derive(Default)]
+pub(super) struct Rare {
+    pub(super) has_lapsed: bool,
+    /// Lapses since the last answer.
+    pub(super) lapses: u8,
+    pub(super) patience: Option<Patience>,
+    /// A `try_` call would have fitted, but for a first waiter that does not.
+    pub(super) has_refused: bool,
+    /// Permits that have been taken away while they were out. Releases pay this first.
+    pub(super) debt: u64,
+    /// What [`Books::kept`] has no room for.
+    kept: [u64; 2],
+    pub(super) aside: List<Record>,
+    /// Queues whose waiters are all to be dismissed at this one's next lapse.
+    pub(super) dependants: Vec<Weak<Header>>,
+    /// The count that callers keep, and when they last did, where no watchdog can be started.
+    pub(super) watch: Option<(Watch, Tick)>,
+}
+
+pub(crate) struct Books {
+    pub(super) rare: Option<Box<Rare>>,
+    /// The permits of `Granted` nodes, and the number of `Asked` ones, by the parity of their epoch.
+    kept: [u32; 2],
+    asked: [u16; 2],
+    pub(super) next_ticket: u32,
+    /// It wraps. A node that takes another's epoch for its own can take only what is in the books,
+    /// and the other is then treated as skipped.
+    pub(super) epoch: u16,
+    /// The thread that the silent waiters live on, if they have one in common.
+    pub(super) home: u16,
+    pub(crate) pace: Pace,
+    pub(super) watchdog: Duty,
+    pub(super) rounds: Rounds,
+}
+
+impl Books {
+    pub(super) fn new() -> Self {
+        Self {
+            rare: None,
+            kept: [0; 2],
+            asked: [0; 2],
+            next_ticket: 0,
+            epoch: 0,
+            home: NO_HOME,
+            pace: Pace::UNKNOWN,
+            watchdog: Duty::NONE,
+            rounds: Rounds::Away,
+        }
+    }
+
+    #[cold]
+    pub(super) fn rare(&mut self) -> &mut Rare {
+        self.rare.get_or_insert_default()
+    }
+
+    #[inline(always)]
+    pub(super) fn asked(&self) -> u16 {
+        self.asked[0] + self.asked[1]
+    }
+
+    #[inline(always)]
+    pub(super) fn is_anyone_woken(&self) -> bool {
+        self.kept != [0; 2] || self.asked != [0; 2]
+    }
+
+    pub(super) fn kept(&self) -> u64 {
+        let beyond = self.rare.as_ref().map_or(0, |rare| rare.kept[0] + rare.kept[1]);
+        u64::from(self.kept[0]) + u64::from(self.kept[1]) + beyond
+    }
+
+    #[inline(always)]
+    pub(super) fn debt(&self) -> u64 {
+        self.rare.as_ref().map_or(0, |rare| rare.debt)
+    }
+
+    #[inline(always)]
+    pub(super) fn patience(&self) -> Option<Patience> {
+        self.rare.as_ref()?.patience
+    }
+
+    /// For a waiter that has been polled after a wake. True if that may concern a patrol.
+    #[inline(always)]
+    pub(crate) fn note_answer(&mut self, node: &Record) -> bool {
+        let Some(rare) = &mut self.rare else { return false };
+        (rare.lapses, rare.has_refused) = (0, false);
+        self.end_patience(node);
+        true
+    }
+
+    /// Notes that the silent waiters live at `home`, and that any other thread's patrol is off duty.
+    #[inline(always)]
+    pub(super) fn move_home(&mut self, home: u16) {
+        if self.home != home {
+            (self.home, self.rounds) = (home, Rounds::Away);
+        }
+    }
+
+    /// Enters a node that is being granted or asked.
+    #[inline(always)]
+    pub(super) fn book(&mut self, node: &Record, state: State) {
+        let is_shared = !self.is_anyone_woken() || self.home == node.home.get();
+        self.move_home(if is_shared { node.home.get() } else { NO_HOME });
+        if self.rounds == Rounds::Resting {
+            self.rounds = Rounds::Away;
+        }
+        node.epoch.set(self.epoch);
+        let (page, permits) = (usize::from(self.epoch % 2), node.permits.get());
+        if state == State::Asked {
+            self.asked[page] += 1;
+        } else if let Some(sum) = self.kept[page].checked_add(permits) {
+            self.kept[page] = sum;
+        } else {
+            self.rare().kept[page] += u64::from(permits - (u32::MAX - self.kept[page]));
+            self.kept[page] = u32::MAX;
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_in_time(&self, node: &Record) -> bool {
+        node.state() != State::Skipped && self.epoch.wrapping_sub(node.epoch.get()) <= 1
+    }
+
+    /// Strikes off a node that was granted or asked. False if its turn had lapsed.
+    #[inline(always)]
+    pub(super) fn strike_off(&mut self, node: &Record) -> bool {
+        let (page, mut permits) = (usize::from(node.epoch.get() % 2), node.permits.get());
+        if !self.is_in_time(node) {
+            return false;
+        } else if node.state() == State::Asked {
+            return self.asked[page].checked_sub(1).map(|left| self.asked[page] = left).is_some();
+        } else if let Some(rare) = &mut self.rare {
+            let part = rare.kept[page].min(permits.into());
+            rare.kept[page] -= part;
+            permits -= part as u32;
+        }
+        self.kept[page].checked_sub(permits).map(|left| self.kept[page] = left).is_some()
+    }
+
+    /// Whether every turn of the last epoch has been answered.
+    pub(super) fn is_older_page_clear(&self) -> bool {
+        let page = usize::from(!self.epoch % 2);
+        self.kept[page] == 0 && self.asked[page] == 0
+    }
+
+    /// Begins a new epoch. The turns of the last but one lapse, and their permits are given back.
+    pub(super) fn turn_page(&mut self) -> u64 {
+        self.epoch = self.epoch.wrapping_add(1);
+        let page = usize::from(self.epoch % 2);
+        self.asked[page] = 0;
+        let beyond = self.rare.as_mut().map_or(0, |rare| take(&mut rare.kept[page]));
+        u64::from(take(&mut self.kept[page])) + beyond
+    }
+
+    /// For a node that is being woken. Of two longer graces, the books remember the longer.
+    #[inline(always)]
+    pub(super) fn begin_patience(&mut self, node: &Record) {
+        if node.skips != 0 {
+            let (patience, doublings) = (&mut self.rare().patience, node.skips);
+            if patience.is_none_or(|other| other.doublings <= doublings) {
+                let owner = node.owner().filter(|_| node.is_owner_known);
+                *patience = Some(Patience {
+                    ticket: node.ticket,
+                    doublings,
+                    owner,
+                    has_fresh_sibling: None,
+                });
+            }
+        }
+    }
+
+    /// For a node that has been polled or dropped.
+    #[inline(always)]
+    pub(super) fn end_patience(&mut self, node: &Record) {
+        let patience = self.rare.as_mut().map(|rare| &mut rare.patience);
+        let has_ended = patience.and_then(|it| it.take_if(|it| it.ticket == node.ticket)).is_some();
+        if has_ended && matches!(self.rounds, Rounds::Sleeping | Rounds::Resting) {
+            self.rounds = Rounds::Away;
+        }
+    }
+
+    /// For a waiter that has just been linked. A longer grace does not hold against its own task.
+    #[inline(always)]
+    pub(super) fn note_sibling(&mut self, node: &Record) {
+        let patience = self.rare.as_mut().and_then(|rare| rare.patience.as_mut());
+        if let Some(patience) = patience.filter(|it| it.is_cut_short_by(node)) {
+            patience.has_fresh_sibling = Some(true);
+        }
+    }
+}
+
+impl Rare {
+    /// Whether dropping it would lose nothing, given that nobody waits.
+    pub(super) fn is_idle(&self) -> bool {
+        self.debt == 0 && self.dependants.is_empty()
+    }
+}
+
+impl Patience {
+    /// Waiters that have been skipped do not count, or two slow futures of one task would starve
+    /// each other.
+    pub(super) fn is_cut_short_by(&self, node: &Record) -> bool {
+        node.skips == 0 && self.owner.is_some() && self.owner == node.owner()
+    }
+}
