@@ -37,10 +37,11 @@
 //!
 //! | In place of | Use |
 //! |---|---|
-//! | `tokio_stream::wrappers::ReceiverStream` | the [`Receiver`](mpsc::Receiver), which is a `Stream` |
+//! | `tokio_stream::wrappers::ReceiverStream` | [`ReceiverStream`](crate::ReceiverStream), or the [`Receiver`](mpsc::Receiver) itself, which is a `Stream` |
+//! | `tokio_util::sync::PollSender` | [`PollSender`](crate::PollSender) |
 //! | `tokio_util::sync::PollSemaphore` | [`PollSemaphore`](crate::PollSemaphore) |
 //! | `tower::limit`'s concurrency limit | `heartlock::tower`, with the `tower` feature |
-//! | `tokio_util::sync::PollSender`, or any other | tokio's type, for that one channel or lock |
+//! | Any other | tokio's type, for that one channel or lock |
 
 pub mod mpsc;
 mod once_cell;

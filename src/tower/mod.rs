@@ -16,10 +16,14 @@
 //! # }
 //! ```
 //!
-//! This crate does not depend on `tower` itself, so the service does not forward `tower::load::Load`.
+//! With the `tower-load` feature the service forwards `tower::load::Load`, as a balancer needs. That
+//! is a feature of its own because it depends on `tower` itself, and so on tokio and `tracing`.
 
+pub mod future;
 mod layer;
 mod service;
 
+#[doc(no_inline)]
+pub use future::ResponseFuture;
 pub use layer::{ConcurrencyLimitLayer, GlobalConcurrencyLimitLayer};
-pub use service::{ConcurrencyLimit, ResponseFuture};
+pub use service::ConcurrencyLimit;

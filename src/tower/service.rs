@@ -1,12 +1,11 @@
-//! The limited service, and its response.
+//! The limited service.
 
-use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 
-use pin_project::pin_project;
 use tower_service::Service;
 
+use super::future::ResponseFuture;
 use crate::{OwnedSemaphorePermit, PollSemaphore, Semaphore};
 
 /// A service that has only so many requests in progress at once. Its clones share the limit.
@@ -72,11 +71,11 @@ impl<S: Service<R>, R> Service<R> for ConcurrencyLimit<S> {
 
     #[track_caller]
     fn call(&mut self, request: R) -> Self::Future {
-        let Some(_permit) = self.permit.take() else {
+        let Some(permit) = self.permit.take() else {
             assert!(!self.semaphore.as_ref().is_closed(), "the limit's semaphore has been closed");
             panic!("max requests in-flight; poll_ready must be called first");
         };
-        ResponseFuture { inner: self.inner.call(request), _permit }
+        ResponseFuture::new(self.inner.call(request), permit)
     }
 }
 
@@ -87,20 +86,12 @@ impl<S: Clone> Clone for ConcurrencyLimit<S> {
     }
 }
 
-/// The response of a [`ConcurrencyLimit`]. It counts against the limit until it is dropped.
-#[must_use = "futures do nothing unless polled"]
-#[pin_project]
-#[derive(Debug)]
-pub struct ResponseFuture<F> {
-    #[pin]
-    inner: F,
-    _permit: OwnedSemaphorePermit,
-}
+/// The load is the wrapped service's, whatever the limit. Needs the `tower-load` feature.
+#[cfg(feature = "tower-load")]
+impl<S: tower::load::Load> tower::load::Load for ConcurrencyLimit<S> {
+    type Metric = S::Metric;
 
-impl<F: Future> Future for ResponseFuture<F> {
-    type Output = F::Output;
-
-    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<F::Output> {
-        self.project().inner.poll(cx)
+    fn load(&self) -> S::Metric {
+        self.get_ref().load()
     }
 }

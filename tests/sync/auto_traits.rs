@@ -10,6 +10,17 @@ use std::time::Duration;
 
 use static_assertions::{assert_impl_all, assert_not_impl_any};
 
+mod adapters {
+    pub(super) mod tokio {
+        pub(crate) use tokio_stream::wrappers::ReceiverStream;
+        pub(crate) use tokio_util::sync::{PollSendError, PollSender};
+    }
+
+    pub(super) mod heartlock {
+        pub(crate) use heartlock::{PollSendError, PollSender, ReceiverStream};
+    }
+}
+
 fn output_of<A, R>(_: impl FnOnce(A) -> R) -> PhantomData<R> {
     PhantomData
 }
@@ -42,7 +53,7 @@ macro_rules! traits {
     };
     ($sync:ident, $function:expr, $($data:ty),+) => {[$({
         #[allow(unused_imports, reason = "each function names its own few")]
-        use $sync::sync::{OnceCell, mpsc::*};
+        use {$sync::sync::{OnceCell, mpsc::*}, crate::auto_traits::adapters::$sync::*};
         type T = $data;
         let subject = output_of($function);
         (stringify!($data), has!(subject: Send, Sync, Unpin, UnwindSafe, RefUnwindSafe))
@@ -79,6 +90,9 @@ fn types_have_tokios() {
         |it: PermitIterator<'static, T>| it,
         |it: OwnedPermit<T>| it,
         |it: OnceCell<T>| it,
+        |it: ReceiverStream<T>| it,
+        |it: PollSender<T>| it,
+        |it: PollSendError<T>| it,
     );
 }
 
@@ -107,3 +121,10 @@ type Upgradable<T> = heartlock::OwnedRwLockUpgradableReadGuard<T>;
 assert_impl_all!(Upgradable<PhantomPinned>: Send, Sync, Unpin);
 assert_not_impl_any!(Upgradable<Cell<u8>>: Send, Sync);
 assert_not_impl_any!(Upgradable<MutexGuard<'static, u8>>: Send, Sync);
+
+// The limit's future is one type, at tower's path and at the root of the module.
+#[cfg(feature = "tower")]
+static_assertions::assert_type_eq_all!(
+    heartlock::tower::ResponseFuture<()>,
+    heartlock::tower::future::ResponseFuture<()>,
+);

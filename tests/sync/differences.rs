@@ -72,3 +72,16 @@ async fn a_limit_whose_semaphore_is_closed_says_so() {
     let service = heartlock::tower::ConcurrencyLimit::with_semaphore(inner, semaphore.into());
     _ = tower::ServiceExt::oneshot(service, ()).await;
 }
+
+#[tokio::test]
+async fn a_poll_sender_counts_as_one_sender_and_outlives_its_misuse() {
+    use futures::SinkExt;
+
+    let (sender, mut receiver) = heartlock::sync::mpsc::channel(1);
+    let mut sink = heartlock::PollSender::new(sender);
+    assert_eq!(receiver.sender_strong_count(), 1);
+    let misuse = std::panic::AssertUnwindSafe(|| sink.send_item(1));
+    assert!(std::panic::catch_unwind(misuse).is_err());
+    sink.send(2).await.unwrap();
+    assert_eq!(receiver.recv().await, Some(2));
+}

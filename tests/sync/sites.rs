@@ -35,6 +35,9 @@ async fn a_blocked_send_is_at_its_own_line() {
     check!(sender.reserve());
     check!(sender.reserve_many(1));
     check!(sender.clone().reserve_owned());
+    let mut sink = heartlock::PollSender::new(sender.clone());
+    check!(poll_fn(|cx| sink.poll_reserve(cx)));
+    drop(sink);
 
     let (_thread, line) = (std::thread::spawn(move || sender.blocking_send(1)), line!());
     wait_until(|| lock_awaited_at(line).is_some());

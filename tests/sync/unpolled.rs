@@ -3,7 +3,7 @@
 use std::future::{pending, ready};
 use std::time::Duration;
 
-use futures::{FutureExt, StreamExt, poll};
+use futures::{FutureExt, SinkExt, StreamExt, poll};
 use tokio::runtime::Builder;
 use tokio::time::timeout;
 
@@ -17,13 +17,13 @@ macro_rules! wedge {
         #[allow(unused_imports, reason = "each program names its own few")]
         fn $name() {
             let theirs = async {
-                use {tokio::sync::*, tokio_util::sync::PollSemaphore, tower::limit};
+                use {tokio::sync::*, tokio_util::sync::{PollSemaphore, PollSender}, tower::limit};
                 $program
             };
             let ours = || async {
                 #[cfg(feature = "tower")]
                 use heartlock::tower as limit;
-                use heartlock::{PollSemaphore, sync::*};
+                use heartlock::{PollSemaphore, PollSender, sync::*};
                 $program
             };
             let paused = Builder::new_current_thread().enable_time().start_paused(true).build();
@@ -97,6 +97,19 @@ wedge!(an_idle_poll_semaphore_blocks_no_clone, {
     drop(permit);
     assert!(busy.next().await.is_some());
     assert!(idle.next().await.is_some());
+});
+
+wedge!(an_idle_poll_sender_blocks_no_clone, {
+    let (sender, mut receiver) = mpsc::channel(1);
+    let mut busy = PollSender::new(sender);
+    let mut idle = busy.clone();
+    busy.send(0).await.unwrap();
+    assert!(poll!(idle.send(1)).is_pending());
+    assert_eq!(receiver.recv().await, Some(0));
+    busy.send(2).await.unwrap();
+    assert_eq!(receiver.recv().await, Some(2));
+    idle.send(3).await.unwrap();
+    assert_eq!(receiver.recv().await, Some(3));
 });
 
 wedge!(

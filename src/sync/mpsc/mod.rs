@@ -30,7 +30,9 @@
 mod chan;
 mod inbox;
 mod permit;
+pub(crate) mod poll_sender;
 mod receiver;
+pub(crate) mod receiver_stream;
 mod sender;
 mod sending;
 

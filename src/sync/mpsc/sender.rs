@@ -11,6 +11,8 @@ use tokio::sync::mpsc::error::{SendError, TrySendError};
 use super::chan::{Chan, one_request, refusal};
 use super::permit::{Permit, PermitIterator};
 use super::sending::Sending;
+use crate::future::AcquireOwned;
+use crate::{AcquireError, OwnedSemaphorePermit};
 
 /// Sends to a bounded [`channel`](super::channel). Clone it for each task that sends.
 ///
@@ -154,11 +156,23 @@ impl<T> Sender<T> {
     /// As [`reserve`](Self::reserve), with a permit that owns this sender instead of borrowing it.
     #[track_caller]
     pub fn reserve_owned(self) -> impl Future<Output = Result<OwnedPermit<T>, SendError<()>>> {
-        let slot = Arc::clone(&self.chan.slots).acquire_owned();
-        async move {
-            slot.await.or(Err(SendError(())))?.forget();
-            self.chan.promise(1).map(|()| OwnedPermit(Some(self)))
-        }
+        let slot = self.wait_for_slot();
+        async move { self.into_permit(slot.await) }
+    }
+
+    /// The first half of an owned reservation. Its type has a name, so a `PollSender` can keep it.
+    #[track_caller]
+    pub(super) fn wait_for_slot(&self) -> AcquireOwned {
+        Arc::clone(&self.chan.slots).acquire_owned()
+    }
+
+    /// The second half, given what [`wait_for_slot`](Self::wait_for_slot) ended with.
+    pub(super) fn into_permit(
+        self,
+        slot: Result<OwnedSemaphorePermit, AcquireError>,
+    ) -> Result<OwnedPermit<T>, SendError<()>> {
+        slot.or(Err(SendError(())))?.forget();
+        self.chan.promise(1).map(|()| OwnedPermit(Some(self)))
     }
 
     /// Sets a slot aside if that needs no wait. It fails as [`try_send`](Self::try_send) does.

@@ -7,6 +7,7 @@ use std::task::{Context, Poll};
 use futures::FutureExt;
 use tower::{Layer, Service, ServiceExt};
 
+use super::limit::future::ResponseFuture;
 use super::limit::{ConcurrencyLimit, ConcurrencyLimitLayer, GlobalConcurrencyLimitLayer};
 use super::sync::Semaphore;
 use crate::parity::assert_panics_with;
@@ -41,7 +42,7 @@ fn a_request_counts_from_readiness_until_its_response_is_dropped() {
     let mut service = ConcurrencyLimit::new(ECHO, 1);
     assert!(is_ready(&mut service) && is_ready(&mut service));
     let waiter = Waiter::parked(service.clone().oneshot(2));
-    let mut response = service.call(1);
+    let mut response: ResponseFuture<_> = service.call(1);
     assert_eq!((&mut response).now_or_never(), Some(Ok(1)));
     assert!(!waiter.is_woken());
     drop(response);
@@ -71,6 +72,20 @@ fn only_the_global_layer_shares_its_limit() {
         let mut services = [all.layer(ECHO), all.clone().layer(ECHO)];
         assert_eq!(services.each_mut().map(is_ready), [true, false]);
     }
+}
+
+#[test]
+#[cfg(feature = "tower-load")]
+fn the_load_is_the_inner_services() {
+    use tower::load::{CompleteOnResponse, Load, PendingRequests};
+
+    let counted = PendingRequests::new(ECHO, CompleteOnResponse::default());
+    let mut service = ConcurrencyLimit::new(counted, 2);
+    let idle = service.load();
+    let response = service.ready().now_or_never().unwrap().unwrap().call(1);
+    assert!(service.load() > idle && service.load() == service.get_ref().load());
+    drop(response);
+    assert_eq!(service.load(), idle);
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! The same source, compiled once against tokio, tokio-util and tower, and once against this crate.
+//! The same source, compiled once against tokio and its companions, and once against this crate.
 
 #![allow(clippy::duplicate_mod, reason = "that is the point")]
 
@@ -7,9 +7,10 @@ use std::panic::{self, AssertUnwindSafe};
 #[path = "."]
 mod on_tokio {
     use tokio::sync;
-    use tokio_util::sync::PollSemaphore;
+    use tokio_stream::wrappers::ReceiverStream;
+    use tokio_util::sync::{PollSemaphore, PollSendError, PollSender};
     #[cfg(feature = "tower")]
-    use tower::limit;
+    use tower::limit::concurrency as limit;
 
     mod budget;
     mod channel;
@@ -18,6 +19,8 @@ mod on_tokio {
     mod limits;
     mod once_cell;
     mod poll_semaphore;
+    pub(super) mod poll_sender;
+    mod receiver_stream;
     pub(super) mod scripts;
 }
 
@@ -25,7 +28,7 @@ mod on_tokio {
 mod on_heartlock {
     #[cfg(feature = "tower")]
     use heartlock::tower as limit;
-    use heartlock::{PollSemaphore, sync};
+    use heartlock::{PollSemaphore, PollSendError, PollSender, ReceiverStream, sync};
 
     mod budget;
     mod channel;
@@ -34,6 +37,8 @@ mod on_heartlock {
     mod limits;
     mod once_cell;
     mod poll_semaphore;
+    pub(super) mod poll_sender;
+    mod receiver_stream;
     pub(super) mod scripts;
 }
 
@@ -86,5 +91,24 @@ fn random_programs_see_the_same_once_cell() {
     assert_same_histories(
         [on_heartlock::scripts::once_cell, on_tokio::scripts::once_cell],
         &["init Ok(Ok", "init Ok(Err", "init Err(Elapsed", "set Ok", "InitializingE", "AlreadyI"],
+    );
+}
+
+#[test]
+fn random_programs_see_the_same_poll_sender() {
+    assert_same_histories(
+        [on_heartlock::poll_sender::script, on_tokio::poll_sender::script],
+        &[
+            "reserve Pending",
+            "reserve Ready(Ok",
+            "reserve Ready(Err",
+            "send Ok",
+            "send Err",
+            "abort true",
+            "abort false",
+            "next Ready(Some",
+            "next Ready(None",
+            "hint (1, Some(2))",
+        ],
     );
 }
