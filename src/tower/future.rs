@@ -1,26 +1,28 @@
 //! The future that a limited service returns.
 
 use std::pin::Pin;
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, ready};
 
 use pin_project::pin_project;
 
 use crate::OwnedSemaphorePermit;
 
 /// The response of a [`ConcurrencyLimit`](super::ConcurrencyLimit). It counts against the limit
-/// until it is dropped.
+/// until it completes or is dropped. tower's own counts until it is dropped, so a finished one that
+/// is kept, as by a `select!` on `&mut response`, can block the next request.
 #[must_use = "futures do nothing unless polled"]
 #[pin_project]
 #[derive(Debug)]
 pub struct ResponseFuture<F> {
     #[pin]
     inner: F,
-    _permit: OwnedSemaphorePermit,
+    /// `None` once the response is complete.
+    permit: Option<OwnedSemaphorePermit>,
 }
 
 impl<F> ResponseFuture<F> {
     pub(super) fn new(inner: F, permit: OwnedSemaphorePermit) -> Self {
-        Self { inner, _permit: permit }
+        Self { inner, permit: Some(permit) }
     }
 }
 
@@ -28,6 +30,9 @@ impl<F: Future> Future for ResponseFuture<F> {
     type Output = F::Output;
 
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<F::Output> {
-        self.project().inner.poll(cx)
+        let this = self.project();
+        let response = ready!(this.inner.poll(cx));
+        *this.permit = None;
+        Poll::Ready(response)
     }
 }

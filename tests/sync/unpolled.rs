@@ -127,3 +127,32 @@ wedge!(
         assert_eq!(idle.oneshot(3).await, Ok(3));
     }
 );
+
+wedge!(
+    a_finished_response_that_is_kept_blocks_no_request,
+    #[cfg(feature = "tower")]
+    {
+        use tower::{Service, ServiceExt};
+
+        let relay = tower::service_fn(|answer: oneshot::Receiver<u8>| answer);
+        let semaphore = std::sync::Arc::new(Semaphore::new(1));
+        let mut service = limit::ConcurrencyLimit::with_semaphore(relay, semaphore.clone());
+        // The first request is answered, and the second fails.
+        let mut kept = Vec::new();
+        for reply in [Some(1), None] {
+            let (replier, answer) = oneshot::channel();
+            let mut response = service.ready().await.unwrap().call(answer);
+            assert!(poll!(&mut response).is_pending());
+            assert_eq!(semaphore.available_permits(), 0);
+            match reply {
+                Some(reply) => replier.send(reply).unwrap(),
+                None => drop(replier),
+            }
+            assert_eq!((&mut response).await.ok(), reply);
+            kept.push(response);
+        }
+        assert_eq!(semaphore.available_permits(), 1);
+        drop(kept);
+        assert_eq!(semaphore.available_permits(), 1);
+    }
+);

@@ -38,12 +38,11 @@ fn is_ready(service: &mut ConcurrencyLimit<Echo>) -> bool {
 }
 
 #[test]
-fn a_request_counts_from_readiness_until_its_response_is_dropped() {
+fn a_request_counts_from_readiness_until_its_unfinished_response_is_dropped() {
     let mut service = ConcurrencyLimit::new(ECHO, 1);
     assert!(is_ready(&mut service) && is_ready(&mut service));
     let waiter = Waiter::parked(service.clone().oneshot(2));
-    let mut response: ResponseFuture<_> = service.call(1);
-    assert_eq!((&mut response).now_or_never(), Some(Ok(1)));
+    let response: ResponseFuture<_> = service.call(1);
     assert!(!waiter.is_woken());
     drop(response);
     assert_eq!(waiter.served(), Ok(2));
