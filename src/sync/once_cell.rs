@@ -1,20 +1,25 @@
 //! A cell that is written once, by whoever has its semaphore's one permit.
 
+use std::convert::Infallible;
 use std::fmt;
-use std::sync::OnceLock;
+use std::ops::Deref;
+use std::panic::Location;
+use std::sync::{Arc, OnceLock};
 
 use tokio::sync::SetError;
 
-use crate::future::Acquire;
+use crate::future::AcquireOwned;
+use crate::run::finish;
 use crate::sys::const_fn;
-use crate::{Policy, Semaphore, SemaphorePermit, TryAcquireError};
+use crate::{OwnedSemaphorePermit, Policy, Semaphore, TryAcquireError};
 
 /// A value that is set once, perhaps by an async function. It has the interface of
 /// `tokio::sync::OnceCell`.
 ///
 /// One initialiser runs at a time. If it fails, panics or is cancelled, the next caller runs its
 /// own, and a caller that nobody polls is skipped. An initialiser that has *started*, and is then
-/// kept without being polled, still blocks the rest.
+/// kept without being polled, still blocks the rest, unless it was given to
+/// [`get_or_run`](Self::get_or_run) or one of its kin.
 ///
 /// # Examples
 ///
@@ -29,7 +34,10 @@ use crate::{Policy, Semaphore, SemaphorePermit, TryAcquireError};
 pub struct OnceCell<T> {
     value: Value<T>,
     /// Whoever sets the value closes this, and never gives the permit back.
-    writer: Semaphore,
+    ///
+    /// It is shared, so that an initialiser can take its permit to another task. A `const fn`
+    /// cannot allocate, so it is made by the first caller that finds the cell empty.
+    writer: OnceLock<Arc<Semaphore>>,
     policy: Policy,
 }
 
@@ -75,7 +83,7 @@ impl<T> OnceCell<T> {
 
     const_fn! {
         const fn of(value: Value<T>, policy: Policy) -> Self {
-            Self { value, writer: Semaphore::with_policy(1, policy), policy }
+            Self { value, writer: OnceLock::new(), policy }
         }
     }
 
@@ -110,7 +118,7 @@ impl<T> OnceCell<T> {
         if self.initialized() {
             return Err(SetError::AlreadyInitializedError(value));
         }
-        match self.writer.try_acquire() {
+        match self.writer().try_acquire_owned() {
             Ok(permit) => _ = self.fill(permit, value),
             Err(TryAcquireError::NoPermits) => return Err(SetError::InitializingError(value)),
             Err(TryAcquireError::Closed) => return Err(SetError::AlreadyInitializedError(value)),
@@ -131,7 +139,7 @@ impl<T> OnceCell<T> {
         F: FnOnce() -> Fut,
         Fut: Future<Output = T>,
     {
-        let turn = self.writer.acquire();
+        let turn = self.turn();
         async move {
             match self.value_or_permit(turn).await {
                 Ok(value) => value,
@@ -161,7 +169,7 @@ impl<T> OnceCell<T> {
         F: FnOnce() -> Fut,
         Fut: Future<Output = Result<T, E>>,
     {
-        let turn = self.writer.acquire();
+        let turn = self.turn();
         async move {
             match self.value_or_permit(turn).await {
                 Ok(value) => Ok(value),
@@ -183,9 +191,22 @@ impl<T> OnceCell<T> {
         std::mem::replace(self, Self::with_policy(self.policy)).into_inner()
     }
 
-    /// `turn` is made by the caller, so that diagnostics name the user's line.
-    async fn value_or_permit<'a>(&self, turn: Acquire<'a>) -> Result<&T, SemaphorePermit<'a>> {
-        if !self.initialized() {
+    fn writer(&self) -> Arc<Semaphore> {
+        Arc::clone(self.writer.get_or_init(|| Arc::new(Semaphore::with_policy(1, self.policy))))
+    }
+
+    /// The wait to be the writer, unless the cell is full. It is made outside any async block, so
+    /// that diagnostics name the user's line.
+    #[track_caller]
+    fn turn(&self) -> Option<AcquireOwned> {
+        if self.initialized() { None } else { Some(self.writer().acquire_owned()) }
+    }
+
+    async fn value_or_permit(
+        &self,
+        turn: Option<AcquireOwned>,
+    ) -> Result<&T, OwnedSemaphorePermit> {
+        if let (false, Some(turn)) = (self.initialized(), turn) {
             if let Ok(permit) = turn.await {
                 return Err(permit);
             }
@@ -193,12 +214,167 @@ impl<T> OnceCell<T> {
         Ok(self.get().expect("it is filled before it is closed"))
     }
 
-    fn fill(&self, permit: SemaphorePermit<'_>, value: T) -> &T {
+    fn fill(&self, permit: OwnedSemaphorePermit, value: T) -> &T {
         let Value::Awaited(cell) = &self.value else { unreachable!("it was found empty") };
         let value = cell.get_or_init(|| value);
+        permit.semaphore().close();
         permit.forget();
-        self.writer.close();
         value
+    }
+}
+
+/// Initialisers that finish. One may outlive its caller, so the cell is in an `Arc` or a `static`.
+impl<T: Send + Sync + 'static> OnceCell<T> {
+    /// As [`get_or_init`](Self::get_or_init), but once `f` has been called, its future runs to its
+    /// end and fills the cell, whether the caller is polled, paused or dropped.
+    /// [`Mutex::run`](crate::Mutex::run) says where it runs.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future while it waits for another initialiser runs nothing. Dropping it later
+    /// does not stop its own.
+    ///
+    /// # Panics
+    ///
+    /// If this call's initialiser does, or the caller outlives the runtime that it is running on.
+    /// The cell stays empty, and the next caller runs its own.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # #[tokio::main(flavor = "current_thread")] async fn main() {
+    /// use futures::FutureExt;
+    ///
+    /// let port = std::sync::Arc::new(heartlock::sync::OnceCell::new());
+    /// let first = port.get_or_run(async || {
+    ///     tokio::task::yield_now().await;
+    ///     8080
+    /// });
+    /// assert!(first.now_or_never().is_none()); // Polled once, and dropped.
+    /// assert_eq!(*port.get_or_run(async || 80).await, 8080);
+    /// # }
+    /// ```
+    #[track_caller]
+    pub fn get_or_run<F, Fut>(self: &Arc<Self>, f: F) -> impl Future<Output = &T>
+    where
+        F: FnOnce() -> Fut,
+        Fut: Future<Output = T> + Send + 'static,
+    {
+        self.run_with(|| Arc::clone(self), f)
+    }
+
+    /// As [`get_or_run`](Self::get_or_run), with an initialiser that can fail. It has the same
+    /// cancel safety and panics.
+    ///
+    /// # Errors
+    ///
+    /// If this call's `f` fails. The cell stays empty, and the next caller runs its own.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # #[tokio::main(flavor = "current_thread")] async fn main() {
+    /// let port = std::sync::Arc::new(heartlock::sync::OnceCell::<u16>::new());
+    /// assert!(port.get_or_try_run(async || "http".parse()).await.is_err());
+    /// assert_eq!(port.get_or_try_run(async || "80".parse()).await, Ok(&80));
+    /// # }
+    /// ```
+    #[track_caller]
+    pub fn get_or_try_run<E, F, Fut>(self: &Arc<Self>, f: F) -> impl Future<Output = Result<&T, E>>
+    where
+        E: Send + 'static,
+        F: FnOnce() -> Fut,
+        Fut: Future<Output = Result<T, E>> + Send + 'static,
+    {
+        self.try_run_with(|| Arc::clone(self), f)
+    }
+
+    /// As [`get_or_run`](Self::get_or_run), for a cell in a `static`. It has the same cancel safety
+    /// and panics.
+    ///
+    /// ```
+    /// # #[tokio::main(flavor = "current_thread")] async fn main() {
+    /// static PORT: heartlock::sync::OnceCell<u16> = heartlock::sync::OnceCell::const_new();
+    ///
+    /// assert_eq!(*PORT.get_or_run_static(async || 8080).await, 8080);
+    /// # }
+    /// ```
+    #[track_caller]
+    pub fn get_or_run_static<F, Fut>(&'static self, f: F) -> impl Future<Output = &'static T>
+    where
+        F: FnOnce() -> Fut,
+        Fut: Future<Output = T> + Send + 'static,
+    {
+        self.run_with(move || self, f)
+    }
+
+    /// As [`get_or_try_run`](Self::get_or_try_run), for a cell in a `static`. It has the same
+    /// errors, cancel safety and panics.
+    ///
+    /// ```
+    /// # #[tokio::main(flavor = "current_thread")] async fn main() {
+    /// static PORT: heartlock::sync::OnceCell<u16> = heartlock::sync::OnceCell::const_new();
+    ///
+    /// assert_eq!(PORT.get_or_try_run_static(async || "80".parse()).await, Ok(&80));
+    /// # }
+    /// ```
+    #[track_caller]
+    pub fn get_or_try_run_static<E, F, Fut>(
+        &'static self,
+        f: F,
+    ) -> impl Future<Output = Result<&'static T, E>>
+    where
+        E: Send + 'static,
+        F: FnOnce() -> Fut,
+        Fut: Future<Output = Result<T, E>> + Send + 'static,
+    {
+        self.try_run_with(move || self, f)
+    }
+
+    #[track_caller]
+    fn run_with<H, Fut>(
+        &self,
+        handle: impl FnOnce() -> H,
+        f: impl FnOnce() -> Fut,
+    ) -> impl Future<Output = &T>
+    where
+        H: Deref<Target = Self> + Send + 'static,
+        Fut: Future<Output = T> + Send + 'static,
+    {
+        let attempt = self.try_run_with(handle, || {
+            let initialiser = f();
+            async move { Ok::<_, Infallible>(initialiser.await) }
+        });
+        async move {
+            let Ok(value) = attempt.await;
+            value
+        }
+    }
+
+    /// `handle` makes a pointer to this cell that the section can keep. A full cell needs none.
+    #[track_caller]
+    fn try_run_with<H, E, Fut>(
+        &self,
+        handle: impl FnOnce() -> H,
+        f: impl FnOnce() -> Fut,
+    ) -> impl Future<Output = Result<&T, E>>
+    where
+        H: Deref<Target = Self> + Send + 'static,
+        E: Send + 'static,
+        Fut: Future<Output = Result<T, E>> + Send + 'static,
+    {
+        let (turn, called_at) = (self.turn(), Location::caller());
+        async move {
+            let permit = match self.value_or_permit(turn).await {
+                Ok(value) => return Ok(value),
+                Err(permit) => permit,
+            };
+            let (cell, initialiser) = (handle(), f());
+            let section =
+                async move { initialiser.await.map(|value| _ = cell.fill(permit, value)) };
+            finish(section, called_at).await?;
+            Ok(self.get().expect("the section has filled it"))
+        }
     }
 }
 

@@ -1,0 +1,15 @@
+//! `run`: sections that finish.
+
+#![cfg(not(heartlock_loom))]
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod cells;
+mod context;
+mod every_form;
+mod programs;
+mod shutdown;
+#[cfg(feature = "diagnostics")]
+mod sites;
+mod stage;

@@ -1,0 +1,85 @@
+//! Sections whose runtime stops.
+
+use std::future::pending;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::{Arc, mpsc};
+
+use futures::executor::block_on;
+use futures::{FutureExt, poll};
+use heartlock::Mutex;
+
+use crate::stage::{message_of, paused, workers};
+use crate::support::patience::guarded;
+
+fn assert_hears_of_the_shutdown(call: impl Future<Output = ()> + Send + 'static) {
+    let panic = guarded(|| catch_unwind(AssertUnwindSafe(|| block_on(call)))).unwrap_err();
+    let expected = concat!("the runtime shut down before the section at ", file!());
+    assert!(message_of(&*panic).starts_with(expected), "{}", message_of(&*panic));
+}
+
+fn endless_update(lock: &Arc<Mutex<u8>>) -> impl Future<Output = ()> + Send + use<> {
+    lock.clone().run(async |mut steps| {
+        *steps += 1;
+        pending::<()>().await;
+        *steps += 1;
+    })
+}
+
+#[test]
+fn a_shutdown_cuts_a_section_short_and_a_caller_that_outlives_it_panics() {
+    for runtime in [paused(), workers()] {
+        let lock = Arc::new(Mutex::new(0));
+        let mut call = Box::pin(endless_update(&lock));
+        runtime.block_on(async { assert!(poll!(&mut call).is_pending()) });
+        assert!(lock.try_lock().is_err());
+        drop(runtime);
+        assert_eq!(*lock.try_lock().unwrap(), 1);
+        assert_hears_of_the_shutdown(call);
+    }
+}
+
+#[test]
+fn under_a_runtime_that_has_gone_only_a_section_that_waits_fails() {
+    for runtime in [paused(), workers()] {
+        let (lock, handle) = (Arc::new(Mutex::new(0)), runtime.handle().clone());
+        drop(runtime);
+        let _context = handle.enter();
+        assert_eq!(lock.clone().run(async |steps| *steps).now_or_never(), Some(0));
+        let mut call = Box::pin(endless_update(&lock));
+        assert!((&mut call).now_or_never().is_none());
+        assert_eq!(*lock.try_lock().unwrap(), 1);
+        assert_hears_of_the_shutdown(call);
+    }
+}
+
+#[test]
+fn a_task_that_starts_a_section_during_its_runtimes_shutdown_is_cancelled_without_a_panic() {
+    let (runtime, lock) = (workers(), Arc::new(Mutex::new(())));
+    let ((begin, begun), (while_alive, bystander)) = (mpsc::channel(), mpsc::channel::<()>());
+    runtime.spawn(async move {
+        let _while_alive = while_alive;
+        pending::<()>().await;
+    });
+    let caller = runtime.spawn(lock.clone().run(async move |_guard| {
+        begin.send(()).unwrap();
+        // The first poll lasts until the other worker has begun to drop the runtime's tasks.
+        bystander.recv().unwrap_err();
+        pending::<()>().await;
+    }));
+    begun.recv().unwrap();
+    guarded(|| drop(runtime));
+    assert!(block_on(caller).unwrap_err().is_cancelled());
+    assert!(lock.try_lock().is_ok());
+}
+
+#[test]
+fn on_a_current_thread_runtime_a_section_rests_between_calls_of_block_on() {
+    let (runtime, lock) = (paused(), Arc::new(Mutex::new(0)));
+    let update = lock.clone().run(async |mut steps| {
+        tokio::task::yield_now().await;
+        *steps += 1;
+    });
+    runtime.block_on(async { assert!(update.now_or_never().is_none()) });
+    assert!(lock.try_lock().is_err());
+    assert_eq!(*runtime.block_on(lock.lock()), 1);
+}
