@@ -3,7 +3,7 @@
 use std::future::{pending, ready};
 use std::time::Duration;
 
-use futures::{FutureExt, StreamExt, poll};
+use futures::{FutureExt, SinkExt, StreamExt, poll};
 use tokio::runtime::Builder;
 use tokio::time::timeout;
 
@@ -17,13 +17,13 @@ macro_rules! wedge {
         #[allow(unused_imports, reason = "each program names its own few")]
         fn $name() {
             let theirs = async {
-                use {tokio::sync::*, tokio_util::sync::PollSemaphore, tower::limit};
+                use {tokio::sync::*, tokio_util::sync::{PollSemaphore, PollSender}, tower::limit};
                 $program
             };
             let ours = || async {
                 #[cfg(feature = "tower")]
                 use heartlock::tower as limit;
-                use heartlock::{PollSemaphore, sync::*};
+                use heartlock::{PollSemaphore, PollSender, sync::*};
                 $program
             };
             let paused = Builder::new_current_thread().enable_time().start_paused(true).build();
@@ -99,6 +99,19 @@ wedge!(an_idle_poll_semaphore_blocks_no_clone, {
     assert!(idle.next().await.is_some());
 });
 
+wedge!(an_idle_poll_sender_blocks_no_clone, {
+    let (sender, mut receiver) = mpsc::channel(1);
+    let mut busy = PollSender::new(sender);
+    let mut idle = busy.clone();
+    busy.send(0).await.unwrap();
+    assert!(poll!(idle.send(1)).is_pending());
+    assert_eq!(receiver.recv().await, Some(0));
+    busy.send(2).await.unwrap();
+    assert_eq!(receiver.recv().await, Some(2));
+    idle.send(3).await.unwrap();
+    assert_eq!(receiver.recv().await, Some(3));
+});
+
 wedge!(
     an_idle_service_blocks_no_clone,
     #[cfg(feature = "tower")]
@@ -112,5 +125,34 @@ wedge!(
         assert_eq!(response.await, Ok(1));
         assert_eq!(busy.oneshot(2).await, Ok(2));
         assert_eq!(idle.oneshot(3).await, Ok(3));
+    }
+);
+
+wedge!(
+    a_finished_response_that_is_kept_blocks_no_request,
+    #[cfg(feature = "tower")]
+    {
+        use tower::{Service, ServiceExt};
+
+        let relay = tower::service_fn(|answer: oneshot::Receiver<u8>| answer);
+        let semaphore = std::sync::Arc::new(Semaphore::new(1));
+        let mut service = limit::ConcurrencyLimit::with_semaphore(relay, semaphore.clone());
+        // The first request is answered, and the second fails.
+        let mut kept = Vec::new();
+        for reply in [Some(1), None] {
+            let (replier, answer) = oneshot::channel();
+            let mut response = service.ready().await.unwrap().call(answer);
+            assert!(poll!(&mut response).is_pending());
+            assert_eq!(semaphore.available_permits(), 0);
+            match reply {
+                Some(reply) => replier.send(reply).unwrap(),
+                None => drop(replier),
+            }
+            assert_eq!((&mut response).await.ok(), reply);
+            kept.push(response);
+        }
+        assert_eq!(semaphore.available_permits(), 1);
+        drop(kept);
+        assert_eq!(semaphore.available_permits(), 1);
     }
 );
