@@ -8,7 +8,10 @@
 //! A patrol shares the queue's header, and never sees the lock itself, which may have moved.
 
 pub(crate) mod delivery;
+mod post;
 pub(crate) mod rounds;
+#[cfg(test)]
+pub(crate) mod stand_in;
 pub(crate) mod watchdog;
 
 use std::sync::Arc;

@@ -12,27 +12,35 @@ pub(crate) mod atomic {
     use loom::sync::atomic;
     pub(crate) use loom::sync::atomic::*;
 
-    pub(crate) struct AtomicU8(atomic::AtomicU8);
+    /// A store that races a successful compare-and-swap of the old value comes after it. Loom
+    /// leaves the two unordered, and would show a lock as taken after it had been let go.
+    macro_rules! with_ordered_stores {
+        ($name:ident $(<$param:ident>)?, $value:ty) => {
+            pub(crate) struct $name$(<$param>)?(atomic::$name$(<$param>)?);
 
-    impl AtomicU8 {
-        pub(crate) fn new(value: u8) -> Self {
-            Self(atomic::AtomicU8::new(value))
-        }
+            impl$(<$param>)? $name$(<$param>)? {
+                pub(crate) fn new(value: $value) -> Self {
+                    Self(atomic::$name::new(value))
+                }
 
-        /// A store that races a successful compare-and-swap of the old value comes after it. Loom
-        /// leaves the two unordered, and would show a waiter `Parked` after it was given a turn.
-        pub(crate) fn store(&self, value: u8, order: Ordering) {
-            self.0.swap(value, order);
-        }
+                pub(crate) fn store(&self, value: $value, order: Ordering) {
+                    self.0.swap(value, order);
+                }
+            }
+
+            impl$(<$param>)? std::ops::Deref for $name$(<$param>)? {
+                type Target = atomic::$name$(<$param>)?;
+
+                fn deref(&self) -> &Self::Target {
+                    &self.0
+                }
+            }
+        };
     }
 
-    impl std::ops::Deref for AtomicU8 {
-        type Target = atomic::AtomicU8;
-
-        fn deref(&self) -> &Self::Target {
-            &self.0
-        }
-    }
+    with_ordered_stores!(AtomicU8, u8);
+    with_ordered_stores!(AtomicU64, u64);
+    with_ordered_stores!(AtomicPtr<T>, *mut T);
 }
 
 macro_rules! const_fn {
@@ -51,6 +59,10 @@ pub(crate) fn yield_again(times_so_far: u32) {
         loom::skip_branch();
     }
     thread::yield_now();
+}
+
+pub(crate) fn nap(_: Duration) {
+    yield_again(u32::MAX);
 }
 
 pub(crate) fn thread_number() -> u32 {

@@ -12,6 +12,11 @@ pub(crate) fn yield_again(times_so_far: u32) {
     shipped::yield_again(times_so_far);
 }
 
+pub(crate) fn nap(span: std::time::Duration) {
+    super::rig::note_nap();
+    shipped::nap(span);
+}
+
 pub(crate) mod atomic {
     use std::sync::atomic;
     pub(crate) use std::sync::atomic::{Ordering, fence};

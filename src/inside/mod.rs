@@ -1,0 +1,12 @@
+//! Tests that need the inside of the crate: its clock, its patrols, or its atomic steps.
+//!
+//! Each sets a [`stage`], lets some operations race, and then *drains*: it polls only the tasks
+//! that have been woken, and patrols only a queue that has enlisted, until every task has completed.
+//! So a lost wake fails the test, and cannot be hidden by a timer.
+
+#[cfg(heartlock_loom)]
+mod models;
+mod stage;
+#[cfg(not(heartlock_loom))]
+mod staged;
+mod task;

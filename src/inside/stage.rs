@@ -1,0 +1,318 @@
+//! A lock, the data that it guards, and the clock.
+
+#![allow(dead_code, reason = "unit tests and models each use a part")]
+
+use std::any::Any;
+use std::rc::Rc;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::task::{Op, Task};
+use crate::patrol::stand_in::{Round, StandIn};
+use crate::queue::Queue;
+#[cfg(heartlock_loom)]
+use crate::runtime::{end_round, shut_down};
+use crate::sys::UnsafeCell;
+use crate::sys::clock::Tick;
+use crate::sys::rig::{self, ManualClock};
+use crate::wait::{Gate, Handle};
+use crate::{Mutex, OwnedRwLockReadGuard, OwnedSemaphorePermit, Policy, RwLock, Semaphore};
+
+/// A policy holds this with no rounding.
+pub(super) const GRACE: Duration = Duration::from_nanos(1 << 20);
+
+/// If its policy allows passing, a stage starts a lock off with holds that have been short. It passes
+/// from the first release that finds waiters.
+pub(super) const PASSING: Policy =
+    Policy::DEFAULT.with_spin_budget(Duration::ZERO).with_grace(GRACE);
+pub(super) const ORDERED: Policy = PASSING.with_passing_bound(Duration::ZERO);
+/// With the grace that a current-thread runtime counts in rounds.
+pub(super) const BY_ROUNDS: Policy =
+    Policy::DEFAULT.with_spin_budget(Duration::ZERO).with_passing_bound(Duration::ZERO);
+
+/// Outside a model, a test that needs a runtime has tokio's, and yields to it.
+#[cfg(not(heartlock_loom))]
+fn end_round() -> bool {
+    false
+}
+
+#[cfg(not(heartlock_loom))]
+fn shut_down() {}
+
+/// A primitive, used as a mutex.
+pub(super) trait Subject: Handle + 'static {
+    fn create(policy: Policy) -> Self;
+    fn try_hold(self: Arc<Self>) -> Option<Box<dyn Any>>;
+    fn hold(self: Arc<Self>) -> impl Future<Output: 'static> + 'static;
+}
+
+impl Subject for Mutex<()> {
+    fn create(policy: Policy) -> Self {
+        Self::with_policy((), policy)
+    }
+
+    fn try_hold(self: Arc<Self>) -> Option<Box<dyn Any>> {
+        Some(Box::new(self.try_lock_owned().ok()?))
+    }
+
+    fn hold(self: Arc<Self>) -> impl Future<Output: 'static> + 'static {
+        self.lock_owned()
+    }
+}
+
+impl Subject for RwLock<()> {
+    fn create(policy: Policy) -> Self {
+        Self::with_policy((), policy)
+    }
+
+    fn try_hold(self: Arc<Self>) -> Option<Box<dyn Any>> {
+        Some(Box::new(self.try_write_owned().ok()?))
+    }
+
+    fn hold(self: Arc<Self>) -> impl Future<Output: 'static> + 'static {
+        self.write_owned()
+    }
+}
+
+impl Subject for Semaphore {
+    fn create(policy: Policy) -> Self {
+        Self::with_policy(1, policy)
+    }
+
+    fn try_hold(self: Arc<Self>) -> Option<Box<dyn Any>> {
+        Some(Box::new(self.try_acquire_owned().ok()?))
+    }
+
+    fn hold(self: Arc<Self>) -> impl Future<Output: 'static> + 'static {
+        self.acquire_owned()
+    }
+}
+
+/// In a model, loom reports two accesses that the lock does not order.
+#[derive(Clone)]
+pub(super) struct Data(Rc<UnsafeCell<()>>);
+
+impl Data {
+    pub(super) fn write(&self) {
+        self.0.with_mut(|_| ());
+    }
+
+    pub(super) fn read(&self) {
+        self.0.with(|_| ());
+    }
+}
+
+/// A guard that writes the data just before it releases.
+pub(super) struct Holder(Data, Box<dyn Any>);
+
+impl Drop for Holder {
+    fn drop(&mut self) {
+        if !std::thread::panicking() {
+            self.0.write();
+        }
+    }
+}
+
+/// Lets the patrols go when the last copy of a stage has.
+struct Curtain(ManualClock);
+
+impl Drop for Curtain {
+    fn drop(&mut self) {
+        if !std::thread::panicking() {
+            shut_down();
+            StandIn::of(&self.0).dismiss();
+        }
+    }
+}
+
+pub(super) struct Stage<L> {
+    pub(super) lock: Arc<L>,
+    pub(super) data: Data,
+    pub(super) clock: ManualClock,
+    curtain: Rc<Curtain>,
+}
+
+impl<L> Clone for Stage<L> {
+    fn clone(&self) -> Self {
+        let Self { lock, data, clock, curtain } = self;
+        Self {
+            lock: lock.clone(),
+            data: data.clone(),
+            clock: clock.clone(),
+            curtain: curtain.clone(),
+        }
+    }
+}
+
+impl<L: Handle + 'static> Stage<L> {
+    /// With a lock that knows nothing of its holds.
+    pub(super) fn untried(lock: L, clock: ManualClock) -> Self {
+        rig::forget_the_last_scene();
+        let (data, curtain) = (Data(Rc::new(UnsafeCell::new(()))), Rc::new(Curtain(clock.clone())));
+        let stage = Self { lock: Arc::new(lock), data, clock: clock.install(), curtain };
+        // In a model, both have to be made before any thread is.
+        let _ = (stage.watchdog(), crate::sys::thread_number());
+        stage
+    }
+
+    pub(super) fn of(lock: L, clock: ManualClock) -> Self {
+        let stage = Self::untried(lock, clock);
+        if stage.lock.gate().core().policy().allows_passing() {
+            stage.header().note_short_holds();
+        }
+        stage
+    }
+
+    /// Hands `script` its own copy of the stage.
+    pub(super) fn task<F: Future<Output = ()> + 'static>(
+        &self,
+        script: impl FnOnce(Self) -> F,
+    ) -> Task {
+        Task::new(script(self.clone()))
+    }
+
+    pub(super) fn op(&self, script: impl FnOnce(Self) + 'static) -> Op {
+        let stage = self.clone();
+        Box::new(move || script(stage))
+    }
+
+    pub(super) fn header(&self) -> Queue<'_> {
+        self.lock.gate().core().queue_or_new()
+    }
+
+    /// Makes the lock hot, if its policy and its waiters allow that.
+    pub(super) fn heat(&self) {
+        self.header().note_short_holds();
+        self.header().heat(self.lock.gate().core().policy());
+    }
+
+    /// For a hot lock. It sends the next newcomer to the queue, where it would have watched the word.
+    pub(super) fn take_the_seat(&self) -> bool {
+        let budget = self.lock.gate().core().policy().spin_nanos();
+        self.header().seat.take(Tick::now(), Tick::now().after_nanos(budget))
+    }
+
+    pub(super) fn watchdog(&self) -> &StandIn {
+        StandIn::of(&self.clock)
+    }
+
+    /// Plays the watchdog's next wake-up.
+    pub(super) fn tick(&self) -> Round {
+        self.watchdog().wake_up(&self.clock)
+    }
+
+    pub(super) fn ticking(&self) -> Op {
+        self.op(|stage| _ = stage.tick())
+    }
+
+    /// Plays the watchdog until it acts. False if it lets go of the queue first.
+    pub(super) fn patrol(&self) -> bool {
+        let last = (0..10_000).map(|_| self.tick()).find(|&round| round != Round::Counted);
+        last.expect("the watchdog counts for ever") == Round::Acted
+    }
+
+    /// How many whole graces `work` takes.
+    pub(super) fn graces(&self, work: impl FnOnce()) -> u128 {
+        let start = Tick::now();
+        work();
+        u128::from(Tick::now().nanos_since(start)) / GRACE.as_nanos()
+    }
+
+    /// Completes `live` by wakes alone, and gives how many times the watchdog had to act.
+    #[track_caller]
+    pub(super) fn drain(&self, live: &[&Task]) -> usize {
+        let mut visits = 0;
+        for _ in 0..1_000 + 4 * live.len() {
+            if live.iter().all(|task| task.is_done()) {
+                return visits;
+            }
+            if let Some(woken) = live.iter().find(|task| task.is_woken()) {
+                woken.poll();
+            } else if !end_round() {
+                assert!(self.patrol(), "a waiter is asleep, and nothing will wake it");
+                visits += 1;
+            }
+        }
+        panic!("the waiters keep running, and do not complete");
+    }
+
+    /// Drains, and checks that nothing is left behind, the patrols' interest included.
+    #[track_caller]
+    pub(super) fn finish(&self, live: &[&Task]) {
+        self.drain(live);
+        assert!(self.header().is_idle(), "the queue should be at rest");
+        assert!((0..3).any(|_| !end_round()), "the runtime should be idle");
+        assert!(!self.patrol(), "the watchdog should have been let go");
+    }
+}
+
+impl<L: Subject> Stage<L> {
+    pub(super) fn new(policy: Policy) -> Self {
+        Self::of(L::create(policy), ManualClock::frozen())
+    }
+
+    pub(super) fn try_hold(&self) -> Option<Holder> {
+        let guard = self.lock.clone().try_hold()?;
+        self.data.write();
+        Some(Holder(self.data.clone(), guard))
+    }
+
+    #[track_caller]
+    pub(super) fn hold(&self) -> Holder {
+        self.try_hold().expect("the lock should be free")
+    }
+
+    /// Acquires, writes and releases. It has yet to be polled.
+    pub(super) fn writer(&self) -> Task {
+        self.task(|stage| async move {
+            let _guard = stage.lock.clone().hold().await;
+            stage.data.write();
+        })
+    }
+
+    #[track_caller]
+    pub(super) fn queue<const N: usize>(&self) -> [Task; N] {
+        std::array::from_fn(|_| self.writer().queued())
+    }
+}
+
+impl Stage<RwLock<()>> {
+    pub(super) fn reading(&self) -> OwnedRwLockReadGuard<()> {
+        self.lock.clone().try_read_owned().expect("readable")
+    }
+
+    pub(super) fn reader(&self) -> Task {
+        self.task(|stage| async move {
+            let _guard = stage.lock.read().await;
+            stage.data.read();
+        })
+    }
+
+    pub(super) fn upgradable_reader(&self) -> Task {
+        self.task(|stage| async move { drop(stage.lock.upgradable_read().await) })
+    }
+
+    /// Keeps its read, so that its release cannot make up for a lost wake.
+    pub(super) fn keeper(&self) -> Task {
+        self.task(|stage| async move { std::mem::forget(stage.lock.read().await) })
+    }
+
+    pub(super) fn with_places(places: u32, policy: Policy) -> Self {
+        Self::of(RwLock::with_max_readers_and_policy((), places, policy), ManualClock::frozen())
+    }
+}
+
+impl Stage<Semaphore> {
+    pub(super) fn with_permits(permits: usize, policy: Policy) -> Self {
+        Self::of(Semaphore::with_policy(permits, policy), ManualClock::frozen())
+    }
+
+    pub(super) fn permit(&self) -> OwnedSemaphorePermit {
+        self.lock.clone().try_acquire_owned().expect("a free permit")
+    }
+
+    /// Keeps what it gets, so that its release cannot make up for a lost wake.
+    pub(super) fn keeper(&self, permits: u32) -> Task {
+        self.task(|stage| async move { stage.lock.acquire_many(permits).await.unwrap().forget() })
+    }
+}

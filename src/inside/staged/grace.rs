@@ -1,0 +1,275 @@
+//! Grace and the watchdog, on a clock that the test moves.
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use super::stage::{GRACE, ORDERED, PASSING, Stage, Subject};
+use super::stops::steps;
+use super::task::{Task, many, woken};
+use crate::patrol::stand_in::Round;
+use crate::{Mutex, RwLock, Semaphore};
+
+type MutexStage = Stage<Mutex<()>>;
+
+fn silent_waiters_cost_their_logarithm<L: Subject>() {
+    for (silent, visits) in [(1, 1), (2, 2), (11, 3), (12, 3), (111, 4), (1_000, 5)] {
+        let stage = Stage::<L>::new(ORDERED);
+        let (holder, silent, [live]) =
+            (stage.hold(), many(silent, || stage.writer()), stage.queue());
+        drop(holder);
+        assert_eq!(stage.graces(|| assert_eq!(stage.drain(&[&live]), visits)), visits as u128);
+        stage.finish(&silent.iter().collect::<Vec<_>>());
+    }
+}
+
+#[test]
+fn k_silent_waiters_cost_log_k_graces() {
+    silent_waiters_cost_their_logarithm::<Mutex<()>>();
+    silent_waiters_cost_their_logarithm::<RwLock<()>>();
+    silent_waiters_cost_their_logarithm::<Semaphore>();
+}
+
+#[test]
+fn a_turn_never_lapses_early() {
+    let stage = MutexStage::new(ORDERED);
+    let (holder, [first, _silent, behind]) = (stage.hold(), stage.queue());
+    stage.clock.advance(GRACE * 100);
+    drop(holder);
+    // The count for the first turn has begun, and must not go on for the second.
+    assert_eq!(stage.tick(), Round::Counted);
+    stage.clock.advance(GRACE - Duration::from_nanos(1));
+    first.poll();
+    assert!(stage.graces(|| assert_eq!(stage.drain(&[&behind]), 1)) >= 1);
+}
+
+#[test]
+fn a_pause_of_the_whole_process_lapses_nobody() {
+    let stage = MutexStage::new(ORDERED.with_grace(Duration::from_millis(100)));
+    let (holder, [_slow, behind]) = (stage.hold(), stage.queue());
+    drop(holder);
+    stage.tick();
+    stage.clock.advance(Duration::from_secs(60));
+    assert!(stage.tick() == Round::Counted && !behind.is_woken());
+}
+
+#[test]
+fn a_batch_is_not_kept_for_later_waiters() {
+    let stage = MutexStage::new(ORDERED);
+    let (holder, _silent) = (stage.hold(), stage.queue::<5>());
+    drop(holder);
+    assert!(stage.patrol() && stage.patrol());
+    let answerer = stage.writer();
+    answerer.poll();
+    stage.drain(&[&answerer]);
+    let (holder, later) = (stage.hold(), stage.queue::<3>());
+    drop(holder);
+    assert_eq!(woken(&later), 1);
+    stage.patrol();
+    assert_eq!(woken(&later), 2);
+}
+
+#[test]
+fn a_skipped_waiter_that_comes_back_is_ahead_of_a_later_turn() {
+    let stage = Stage::with_permits(0, ORDERED);
+    let [late, next, last] = [(); 3].map(|()| stage.keeper(1).queued());
+    stage.lock.add_permits(1);
+    stage.patrol();
+    stage.drain(&[&next]);
+    stage.lock.add_permits(1);
+    assert!(last.is_woken());
+    stage.drain(&[&late]);
+    last.poll();
+    assert!(!last.is_done());
+    stage.lock.add_permits(1);
+    stage.finish(&[&last]);
+}
+
+#[test]
+fn parked_waiters_behind_a_long_holder_leave_the_watchdog_idle() {
+    for policy in [PASSING, ORDERED] {
+        let stage = MutexStage::new(policy);
+        let (_holder, waiters) = (stage.hold(), stage.queue::<3>());
+        assert!(stage.tick() == Round::Absent && woken(&waiters) == 0);
+    }
+}
+
+#[test]
+fn a_slow_waiters_grace_doubles_up_to_sixteen_times() {
+    let stage = MutexStage::new(ORDERED);
+    let (mut holder, [slow]) = (stage.hold(), stage.queue());
+    for graces in [1, 2, 4, 8, 16, 16] {
+        drop(holder);
+        assert!(stage.try_hold().is_none());
+        let taken = stage.graces(|| assert!(stage.patrol()));
+        assert!((graces..=graces + 1).contains(&taken), "{taken} for {graces}");
+        holder = stage.hold();
+        slow.poll();
+    }
+    drop(holder);
+    stage.finish(&[&slow]);
+}
+
+#[test]
+fn one_waiters_longer_grace_is_not_anothers() {
+    let stage = MutexStage::new(ORDERED);
+    let (holder, [slow]) = (stage.hold(), stage.queue());
+    drop(holder);
+    stage.patrol();
+    let holder = stage.hold();
+    slow.poll();
+    let [_silent, live] = stage.queue();
+    drop(holder);
+    stage.drain(&[&slow]);
+    assert_eq!(stage.graces(|| _ = stage.drain(&[&live])), 1);
+}
+
+#[test]
+fn with_no_watchdog_a_lapsed_turn_is_noticed_on_the_next_use() {
+    let stage = MutexStage::new(ORDERED);
+    stage.watchdog().cannot_start.store(true, Relaxed);
+    let (holder, [_silent, behind], user) = (stage.hold(), stage.queue(), stage.writer());
+    drop(holder);
+    stage.clock.advance(GRACE * 2);
+    assert!(!behind.is_woken());
+    user.poll();
+    assert_eq!(stage.drain(&[&behind, &user]), 0);
+}
+
+#[test]
+fn a_watchdog_that_could_not_be_started_is_tried_again() {
+    let stage = MutexStage::new(ORDERED);
+    stage.watchdog().cannot_start.store(true, Relaxed);
+    let (holder, [_silent, live]) = (stage.hold(), stage.queue());
+    drop(holder);
+    stage.watchdog().cannot_start.store(false, Relaxed);
+    assert!(!stage.patrol() && stage.try_hold().is_none());
+    assert_eq!(stage.drain(&[&live]), 1);
+}
+
+#[test]
+fn the_last_tick_does_not_wrap() {
+    let stage = MutexStage::new(ORDERED);
+    stage.clock.advance(Duration::from_nanos(u64::MAX - 1_000_000_000 - 500_000));
+    let (holder, [_silent, behind]) = (stage.hold(), stage.queue());
+    drop(holder);
+    assert!(stage.tick() == Round::Counted && !behind.is_woken());
+}
+
+#[test]
+fn an_answer_ends_the_growth_of_batches_and_a_drop_does_not() {
+    for (is_answer, woken_after) in [(true, 12), (false, 112)] {
+        let stage = Stage::with_permits(0, ORDERED);
+        let waiters = many(200, || stage.keeper(1));
+        stage.lock.add_permits(1);
+        assert_eq!([(); 2].map(|()| (stage.patrol(), woken(&waiters)).1), [2, 12]);
+        if is_answer {
+            waiters[5].poll();
+        } else {
+            waiters[..3].iter().for_each(|waiter| waiter.cancel());
+        }
+        stage.patrol();
+        assert_eq!(woken(&waiters), woken_after);
+    }
+}
+
+#[test]
+fn those_who_are_asked_together_keep_their_order() {
+    let stage = Stage::with_permits(0, ORDERED);
+    let waiters = [(); 6].map(|()| stage.keeper(1).queued());
+    stage.lock.add_permits(1);
+    assert!(stage.patrol() && stage.patrol() && woken(&waiters) == 6);
+    // However late the wake of the third is, the others do not go ahead of it.
+    for place in [5, 1, 3, 0, 4] {
+        waiters[place].poll();
+        assert!(!waiters.iter().any(Task::is_done));
+    }
+    waiters[2].poll();
+    for waiter in &waiters {
+        assert_eq!(stage.drain(&[waiter]), 0);
+        stage.lock.add_permits(1);
+    }
+    stage.finish(&[]);
+}
+
+#[test]
+fn after_a_lapse_the_free_lock_goes_to_a_try_and_to_any_first_poll() {
+    let stage = MutexStage::new(ORDERED);
+    let (holder, [silent]) = (stage.hold(), stage.queue());
+    drop(holder);
+    assert!(stage.try_hold().is_none() && stage.patrol() && stage.try_hold().is_some());
+    for newcomer in [stage.writer(), stage.writer().beside(&silent)] {
+        newcomer.poll();
+        assert!(newcomer.is_done());
+    }
+    stage.finish(&[&silent]);
+    assert!(!stage.header().has_rare_books());
+}
+
+/// A waiter that has come back from so many skips, and has its turn again.
+fn slow_waiter(stage: &MutexStage, skips: usize) -> Task {
+    let (mut holder, [slow]) = (stage.hold(), stage.queue());
+    for _ in 0..skips {
+        drop(holder);
+        assert!(stage.patrol());
+        holder = stage.hold();
+        slow.poll();
+    }
+    slow
+}
+
+#[test]
+fn a_longer_grace_holds_against_other_tasks_only() {
+    for (is_sibling, graces) in [(false, 16), (true, 1)] {
+        let stage = MutexStage::new(ORDERED);
+        let slow = slow_waiter(&stage, 4);
+        let fresh = if is_sibling { stage.writer().beside(&slow) } else { stage.writer() }.queued();
+        assert_eq!(stage.graces(|| _ = stage.drain(&[&fresh])), graces);
+        stage.finish(&[&slow]);
+    }
+}
+
+#[test]
+fn a_sibling_that_joins_during_a_longer_grace_ends_it() {
+    let stage = MutexStage::new(ORDERED);
+    let slow = slow_waiter(&stage, 4);
+    while stage.graces(|| (0..12).for_each(|_| _ = stage.tick())) == 0 {}
+    let fresh = stage.writer().beside(&slow).queued();
+    assert!(stage.graces(|| _ = stage.drain(&[&fresh])) <= 1);
+}
+
+#[test]
+fn a_fresh_waiter_waits_one_grace_for_all_its_siblings_that_have_come_back() {
+    let stage = MutexStage::new(ORDERED);
+    let (holder, [first]) = (stage.hold(), stage.queue());
+    let siblings = many(15, || stage.writer().beside(&first));
+    drop(holder);
+    while stage.patrol() {}
+    let holder = stage.hold();
+    [&first].into_iter().chain(&siblings).for_each(Task::poll);
+    let fresh = stage.writer().beside(&first).queued();
+    drop(holder);
+    assert_eq!(stage.graces(|| assert_eq!(stage.drain(&[&fresh]), 1)), 1);
+}
+
+#[test]
+fn a_longer_grace_ends_with_its_waiter() {
+    let stage = MutexStage::new(ORDERED);
+    let (slow, [_silent, live]) = (slow_waiter(&stage, 4), stage.queue());
+    slow.cancel();
+    assert_eq!(stage.graces(|| _ = stage.drain(&[&live])), 1);
+}
+
+/// Counted in steps, where a list that was walked from its front each time would take 100 times more.
+#[test]
+fn skipped_waiters_come_back_in_linear_time() {
+    let steps_each = [200, 20_000].map(|count| {
+        let stage = MutexStage::new(ORDERED);
+        let (holder, mut waiters) = (stage.hold(), many(count, || stage.writer()));
+        drop(holder);
+        while stage.patrol() {}
+        let _holder = stage.hold();
+        fastrand::Rng::with_seed(1).shuffle(&mut waiters);
+        steps(|| waiters.iter().for_each(Task::poll)) / count
+    });
+    assert!(steps_each[1] < 2 * steps_each[0], "{steps_each:?}");
+}

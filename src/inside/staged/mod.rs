@@ -1,0 +1,15 @@
+//! One interleaving each, or one for each step at which a thread can be stopped.
+
+mod grace;
+mod heartbeats;
+mod notifications;
+mod passing;
+mod probes;
+#[cfg(feature = "tokio")]
+mod rounds;
+mod spinning;
+mod stops;
+mod thrift;
+mod turns;
+
+use super::{stage, task};

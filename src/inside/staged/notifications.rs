@@ -1,0 +1,93 @@
+//! What becomes of a notification whose listener is silent or slow.
+
+use std::sync::Arc;
+
+use super::stage::{GRACE, ORDERED, Stage};
+use super::task::{Task, many, woken};
+use crate::sys::rig::ManualClock;
+use crate::{Condvar, Mutex};
+
+impl Stage<Condvar> {
+    pub(super) fn listener(&self) -> Task {
+        self.task(|stage| async move { drop(stage.lock.wait(Mutex::new(()).lock().await).await) })
+    }
+
+    pub(super) fn with_listeners(count: usize) -> (Self, Vec<Task>) {
+        let stage = Self::of(Condvar::with_policy(ORDERED), ManualClock::frozen());
+        let listeners = many(count, || stage.listener());
+        (stage, listeners)
+    }
+
+    fn notify(&self, times: usize) {
+        (0..times).for_each(|_| self.lock.notify_one());
+    }
+}
+
+#[test]
+fn k_silent_listeners_cost_log_k_graces() {
+    let (stage, _silent) = Stage::with_listeners(1_000);
+    let live = stage.listener().queued();
+    stage.notify(1);
+    assert_eq!(stage.drain(&[&live]), 4);
+}
+
+#[test]
+fn every_notification_that_lapses_is_passed_on() {
+    let (stage, listeners) = Stage::with_listeners(10);
+    stage.notify(3);
+    stage.drain(&[&listeners[3], &listeners[4], &listeners[5]]);
+    assert!(!stage.patrol() && woken(&listeners) == 6);
+}
+
+#[test]
+fn a_notification_stops_going_round_once_a_slow_listener_has_returned() {
+    let (stage, listeners) = Stage::with_listeners(10);
+    stage.notify(1);
+    stage.patrol();
+    listeners[0].poll();
+    assert!(!(0..4).all(|_| stage.patrol()));
+    assert_eq!(woken(&listeners), 2);
+
+    stage.notify(1);
+    assert_eq!(stage.drain(&[&listeners[3]]), 2);
+}
+
+#[test]
+fn notify_all_reaches_those_behind_a_listener_that_was_asked_and_is_silent() {
+    let (stage, listeners) = Stage::with_listeners(3);
+    stage.notify(1);
+    stage.patrol();
+    listeners[0].poll();
+    stage.lock.notify_all();
+    assert_eq!(stage.drain(&[&listeners[2]]), 0);
+}
+
+#[test]
+fn a_slow_listener_from_before_notify_all_does_not_use_up_a_later_notification() {
+    let (stage, earlier) = Stage::with_listeners(2);
+    stage.notify(1);
+    stage.patrol();
+    earlier[0].poll();
+    stage.lock.notify_all();
+
+    let [_silent, live] = [(); 2].map(|()| stage.listener().queued());
+    stage.notify(1);
+    earlier[1].poll();
+    stage.drain(&[&live]);
+}
+
+#[test]
+fn a_listener_that_is_waiting_for_the_mutex_is_alive_until_it_misses_its_turn_there() {
+    let (stage, mutex) = (Stage::with_listeners(0).0, Arc::new(Mutex::with_policy((), ORDERED)));
+    let guard = mutex.clone().try_lock_owned().unwrap();
+    let first = stage.task(|stage| async move { drop(stage.lock.wait(guard).await) }).queued();
+    let (holder, others) = (mutex.try_lock().unwrap(), many(30, || stage.listener()));
+    stage.notify(1);
+    first.poll();
+    stage.clock.advance(GRACE * 100);
+    assert!(!stage.patrol() && woken(&others) == 0);
+
+    drop(holder);
+    assert_eq!(stage.drain(&[&others[0]]), 1);
+    assert_eq!(woken(&others), 1);
+}

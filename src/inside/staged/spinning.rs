@@ -1,0 +1,144 @@
+//! Who spins, for how long, and what the lock learns from it.
+
+use std::cell::Cell;
+use std::rc::Rc;
+use std::time::Duration;
+
+use super::heartbeats::{BUDGET, spinning};
+use super::stage::{Stage, Subject};
+use super::stops::stop_at;
+use super::task::{Task, dropping};
+use crate::pace::Pace;
+use crate::sys::clock::Tick;
+use crate::sys::rig::{self, ManualClock};
+use crate::{Mutex, Policy};
+
+fn time_to_poll(task: &Task) -> Duration {
+    let start = Tick::now();
+    task.poll();
+    Duration::from_nanos(Tick::now().nanos_since(start))
+}
+
+#[test]
+fn a_spin_ends_with_its_budget_and_nobody_else_spins_on_a_stalled_holder() {
+    for policy in [Policy::DEFAULT, Policy::FIFO] {
+        let stage = spinning::<Mutex<()>>(policy);
+        let (holder, first, second) = (stage.hold(), stage.writer(), stage.writer());
+        let spun = time_to_poll(&first);
+        assert!(BUDGET <= spun && spun < BUDGET * 11 / 10, "{spun:?}");
+        assert!(time_to_poll(&second) < BUDGET / 100);
+        drop(holder);
+        stage.finish(&[&first, &second]);
+    }
+}
+
+#[test]
+fn a_task_spins_only_where_holds_have_been_short() {
+    let clock = ManualClock::moving_per_read(Duration::from_nanos(100));
+    let policy = Policy::DEFAULT.with_spin_budget(BUDGET);
+    let stage = Stage::untried(Mutex::with_policy((), policy), clock);
+    for are_holds_short in [false, true] {
+        let spins = (0..1_000).filter(|&round| {
+            if round == 0 && are_holds_short {
+                stage.header().note_short_holds();
+            }
+            let (holder, waiter) = (stage.hold(), stage.writer());
+            let spun = time_to_poll(&waiter);
+            drop(holder);
+            stage.drain(&[&waiter]);
+            spun > BUDGET / 8
+        });
+        assert_eq!(spins.count(), usize::from(are_holds_short));
+    }
+}
+
+#[test]
+fn nobody_spins_behind_a_task_that_has_yet_to_be_scheduled() {
+    let stage = spinning::<Mutex<()>>(Policy::FIFO);
+    let (holder, [woken], newcomer) = (stage.hold(), stage.queue(), stage.writer());
+    drop(holder);
+    stage.header().note_short_holds();
+    assert!(time_to_poll(&newcomer) < BUDGET / 100);
+    stage.finish(&[&woken, &newcomer]);
+}
+
+/// Polls `task`, with the holder letting go once a quarter of the spin budget has passed. Gives
+/// whether the task was in the queue by then.
+fn has_joined_early<L: Subject>(
+    stage: &Stage<L>,
+    holder: impl Sized + 'static,
+    task: &Task,
+) -> bool {
+    let (stage, mut holder) = (stage.clone(), Some(holder));
+    let (start, has_joined) = (Tick::now(), Rc::new(Cell::new(None)));
+    let seen = has_joined.clone();
+    let hook = move || {
+        if holder.is_some() && !stage.header().is_locked() && Tick::now() >= start.after(BUDGET / 4) {
+            seen.set(Some(!stage.header().is_idle()));
+            holder = None;
+        }
+    };
+    rig::with_step_hook(hook, || task.poll());
+    assert!(task.is_done());
+    has_joined.get().expect("the task should have spun")
+}
+
+#[test]
+fn a_newcomer_watches_the_word_only_if_it_may_pass_and_has_the_seat() {
+    for (policy, is_seat_taken, joins) in [
+        (Policy::DEFAULT, false, false),
+        (Policy::DEFAULT, true, true),
+        (Policy::FIFO, false, true),
+    ] {
+        let stage = spinning::<Mutex<()>>(policy);
+        if is_seat_taken {
+            stage.take_the_seat();
+        }
+        assert_eq!(has_joined_early(&stage, stage.hold(), &stage.writer()), joins);
+        let is_seat_free = stage.take_the_seat();
+        assert_eq!(is_seat_free, !is_seat_taken);
+    }
+}
+
+/// Looking again at once would keep two threads taking the lock from each other.
+#[test]
+fn a_newcomer_that_has_just_collided_pauses_before_it_looks_again() {
+    for (policy, pauses) in [(Policy::DEFAULT, true), (Policy::FIFO, false)] {
+        let stage = spinning::<Mutex<()>>(policy);
+        let (holder, newcomer, start) = (stage.hold(), stage.writer(), Tick::now());
+        assert!(stop_at(2, newcomer.polling(), dropping(holder)) && newcomer.is_done());
+        assert_eq!(Tick::now().nanos_since(start) > 100, pauses);
+    }
+}
+
+#[test]
+fn a_woken_waiter_watches_the_word_and_leaves_the_seat_alone() {
+    let stage = spinning::<Mutex<()>>(Policy::DEFAULT);
+    // The first spins in vain and ends passing, so the second parks at once.
+    let (holder, [gone, waiter]) = (stage.hold(), stage.queue());
+    gone.cancel();
+    stage.header().note_short_holds();
+    drop(holder);
+    assert!(stage.take_the_seat());
+    has_joined_early(&stage, stage.hold(), &waiter);
+    assert!(waiter.wakes() == 1 && !stage.take_the_seat());
+}
+
+#[test]
+fn a_spin_on_the_node_that_runs_out_stops_others_from_spinning() {
+    let stage = spinning::<Mutex<()>>(Policy::DEFAULT);
+    stage.take_the_seat();
+    let (_holder, [_waiter]) = (stage.hold(), stage.queue());
+    assert!(stage.header().pace() < Pace::SHORT);
+}
+
+#[test]
+fn looks_at_the_word_are_spaced_out() {
+    let stage = spinning::<Mutex<()>>(Policy::DEFAULT);
+    let (_holder, waiter, steps) = (stage.hold(), stage.writer(), Rc::new(Cell::new(0)));
+    let (counted, end) = (steps.clone(), Tick::now().after(BUDGET / 4));
+    let count = move || counted.set(counted.get() + u32::from(Tick::now() < end));
+    rig::with_step_hook(count, || waiter.poll());
+    // A look is three loads: the mode, whether it is closed, and the count.
+    assert!(BUDGET / 4 / (steps.get() / 3) >= Duration::from_nanos(300), "{steps:?}");
+}
