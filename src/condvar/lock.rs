@@ -285,3 +285,12 @@ impl fmt::Debug for Condvar {
         f.debug_struct("Condvar").finish_non_exhaustive()
     }
 }
+
+#[cfg(test)]
+impl crate::wait::Handle for Condvar {
+    type Gate = RawCondvar;
+
+    fn gate(&self) -> &RawCondvar {
+        &self.0
+    }
+}

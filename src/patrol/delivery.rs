@@ -2,7 +2,7 @@
 //!
 //! A thread can be preempted after it has given a turn and before it has woken the waiter, whose
 //! silence is then no evidence. Each thread notes what it is delivering in a cache line of its own,
-//! which costs it two plain stores. These are hints: threads that share a slot overwrite each other.
+//! which costs it two plain stores. These are hints: threads that share a slot may go unnoted.
 
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
@@ -14,15 +14,16 @@ struct Slot(AtomicUsize);
 
 static SLOTS: [Slot; 64] = [const { Slot(AtomicUsize::new(0)) }; 64];
 
-pub(crate) struct Delivery(&'static Slot);
+pub(crate) struct Delivery(Option<&'static Slot>);
 
 impl Delivery {
     /// `queue` is the header's address.
     #[inline(always)]
     pub(crate) fn begin(queue: usize) -> Self {
         let slot = &SLOTS[thread_number() as usize % SLOTS.len()];
-        slot.0.store(queue, Relaxed);
-        Self(slot)
+        // A waker may release a lock in its turn. That must not wipe out the note of the first.
+        let slot = Some(slot).filter(|slot| slot.0.load(Relaxed) == 0);
+        Self(slot.inspect(|slot| slot.0.store(queue, Relaxed)))
     }
 
     pub(crate) fn is_under_way(queue: usize) -> bool {
@@ -33,6 +34,6 @@ impl Delivery {
 impl Drop for Delivery {
     #[inline(always)]
     fn drop(&mut self) {
-        self.0.0.store(0, Relaxed);
+        self.0.inspect(|slot| slot.0.store(0, Relaxed));
     }
 }

@@ -22,6 +22,8 @@ use std::time::Duration;
 pub(crate) enum Silence {
     /// The turns that were given before this epoch have not all been answered.
     Turns { epoch: u16 },
+    /// One waiter after another has been dropped with its turn, and none has answered.
+    Drops,
     /// The first waiter does not fit, and holds back others. It has answered so many probes.
     Blocker { ticket: u32, probes: u8 },
     /// That waiter has been woken to see whether it is there.

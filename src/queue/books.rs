@@ -68,6 +68,8 @@ pub(crate) struct Books {
     pub(super) epoch: u16,
     /// The thread that the silent waiters live on, if they have one in common.
     pub(super) home: u16,
+    /// How many waiters in a row have been dropped with their turn unanswered.
+    pub(super) drops: u8,
     pub(crate) pace: Pace,
     pub(super) watchdog: Duty,
     pub(super) rounds: Rounds,
@@ -82,6 +84,7 @@ impl Books {
             next_ticket: 0,
             epoch: 0,
             home: NO_HOME,
+            drops: 0,
             pace: Pace::UNKNOWN,
             watchdog: Duty::NONE,
             rounds: Rounds::Away,
@@ -96,6 +99,10 @@ impl Books {
     #[inline(always)]
     pub(super) fn asked(&self) -> u16 {
         self.asked[0] + self.asked[1]
+    }
+
+    pub(crate) fn has_asked(&self) -> bool {
+        self.asked() != 0
     }
 
     #[inline(always)]
@@ -121,6 +128,7 @@ impl Books {
     /// For a waiter that has been polled after a wake. True if that may concern a patrol.
     #[inline(always)]
     pub(crate) fn note_answer(&mut self, node: &Record) -> bool {
+        self.drops = 0;
         let Some(rare) = &mut self.rare else { return false };
         (rare.lapses, rare.has_refused) = (0, false);
         self.end_patience(node);

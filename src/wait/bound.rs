@@ -44,17 +44,16 @@ impl<'a> BoundWaiter<'a> {
         *this.ending
     }
 
-    /// Parks the thread between steps. `None` if `deadline` comes first, or it `gives_up` after one.
+    /// Parks the thread between steps. `None` if `deadline` comes first.
     #[inline]
     pub(crate) fn block(
         mut self: Pin<&mut Self>,
         parker: &Parker,
         deadline: Tick,
-        gives_up: impl Fn() -> bool,
     ) -> Option<Ending> {
         loop {
             let ending = self.as_mut().step(Sleeper::thread(parker.waker(), &deadline));
-            if ending.is_some() || gives_up() || has_passed(deadline) {
+            if ending.is_some() || has_passed(deadline) {
                 return ending;
             }
             // A waker that the step ran may have blocked in its turn, and used up the wake.

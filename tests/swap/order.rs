@@ -199,9 +199,9 @@ async fn a_read_does_not_wait_for_upgradable_reads_that_wait_for_each_other() {
     drop(second.served());
 }
 
-/// The first small request returns after the second, and so has the later turn.
+/// The small request returns after the large one.
 #[test]
-fn a_large_request_that_was_skipped_is_not_overtaken_by_its_own_task() {
+fn requests_that_were_skipped_come_back_in_order_and_ahead_of_a_later_one() {
     for (small, large) in [(Access::Read, Access::Write), (Access::Permits(1), Access::Permits(3))]
     {
         current_thread().block_on(async {
@@ -209,11 +209,12 @@ fn a_large_request_that_was_skipped_is_not_overtaken_by_its_own_task() {
             let holder = subject.take(large).await;
             let [mut first, mut second] = [small, large].map(|it| Waiter::parked(subject.take(it)));
             drop(holder);
-            drop(subject.take(large).await);
+            let holder = subject.take(large).await;
 
             let mut third = Waiter::parked(subject.take(small));
-            assert!(first.poll_once().is_none() && second.poll_once().is_none());
+            assert!(second.poll_once().is_none() && first.poll_once().is_none());
             third.assert_waits();
+            drop(holder);
             for waiter in [first, second, third] {
                 drop(waiter.served());
             }

@@ -273,3 +273,31 @@ fn skipped_waiters_come_back_in_linear_time() {
     });
     assert!(steps_each[1] < 2 * steps_each[0], "{steps_each:?}");
 }
+
+#[test]
+fn waiters_that_are_dropped_one_by_one_cost_no_live_waiter_its_turn() {
+    let stage = MutexStage::new(ORDERED);
+    let (holder, waiters) = (stage.hold(), stage.queue::<5>());
+    drop(holder);
+    waiters[..2].iter().for_each(Task::cancel);
+    stage.tick();
+    waiters[2].cancel();
+    assert!(stage.patrol() && waiters[4].is_woken());
+    waiters[4].poll();
+    assert!(!waiters[4].is_done());
+    stage.finish(&waiters.each_ref());
+}
+
+#[test]
+fn a_waiter_that_comes_back_leaves_an_earlier_one_its_turn() {
+    let stage = MutexStage::new(ORDERED);
+    let (holder, [first, second]) = (stage.hold(), stage.queue());
+    drop(holder);
+    assert!(stage.patrol() && stage.patrol());
+    let holder = stage.hold();
+    first.poll();
+    drop(holder);
+    second.poll();
+    assert!(!second.is_done());
+    stage.finish(&[&first, &second]);
+}

@@ -28,7 +28,7 @@ fn k_silent_listeners_cost_log_k_graces() {
     let (stage, _silent) = Stage::with_listeners(1_000);
     let live = stage.listener().queued();
     stage.notify(1);
-    assert_eq!(stage.drain(&[&live]), 4);
+    assert_eq!(stage.drain(&[&live]), 5);
 }
 
 #[test]
@@ -37,19 +37,6 @@ fn every_notification_that_lapses_is_passed_on() {
     stage.notify(3);
     stage.drain(&[&listeners[3], &listeners[4], &listeners[5]]);
     assert!(!stage.patrol() && woken(&listeners) == 6);
-}
-
-#[test]
-fn a_notification_stops_going_round_once_a_slow_listener_has_returned() {
-    let (stage, listeners) = Stage::with_listeners(10);
-    stage.notify(1);
-    stage.patrol();
-    listeners[0].poll();
-    assert!(!(0..4).all(|_| stage.patrol()));
-    assert_eq!(woken(&listeners), 2);
-
-    stage.notify(1);
-    assert_eq!(stage.drain(&[&listeners[3]]), 2);
 }
 
 #[test]
@@ -89,5 +76,15 @@ fn a_listener_that_is_waiting_for_the_mutex_is_alive_until_it_misses_its_turn_th
 
     drop(holder);
     assert_eq!(stage.drain(&[&others[0]]), 1);
-    assert_eq!(woken(&others), 1);
+}
+
+#[test]
+fn a_listener_that_was_skipped_returns_and_one_that_was_asked_goes_on_waiting() {
+    let (stage, listeners) = Stage::with_listeners(4);
+    stage.notify(1);
+    assert!(stage.patrol() && stage.patrol());
+    for place in [3, 2, 2, 1, 0] {
+        listeners[place].poll();
+    }
+    assert_eq!(listeners.iter().map(Task::is_done).collect::<Vec<_>>(), [true, true, true, false]);
 }

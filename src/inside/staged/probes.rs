@@ -164,7 +164,7 @@ fn upgrades_that_each_wait_for_a_read_take_linear_time() {
                 let mut upgrade = std::pin::pin!(RwLockUpgradableReadGuard::upgrade(guard));
                 assert!(futures::poll!(&mut upgrade).is_pending() && read.is_ok());
                 drop(read);
-                upgrade.await;
+                drop(upgrade.await);
             })
         };
         let (first, waiters) = (stage.lock.try_upgradable_read().unwrap(), many(count, upgrader));

@@ -48,7 +48,7 @@ fn a_task_spins_only_where_holds_have_been_short() {
             stage.drain(&[&waiter]);
             spun > BUDGET / 8
         });
-        assert_eq!(spins.count(), usize::from(are_holds_short));
+        assert_eq!(spins.count(), if are_holds_short { 4 } else { 0 });
     }
 }
 

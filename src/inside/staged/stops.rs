@@ -100,11 +100,11 @@ fn leavers_get_by_a_lapse<L: Subject>(policy: Policy, stop: usize) -> bool {
     was_stopped
 }
 
-/// A leaver holds up no join, no release, and no leaver but its neighbours.
+/// A leaver holds up no join, no release, and no leaver but those next to its two claims.
 fn all_get_by_a_leaver<L: Subject, const PLACE: usize>(policy: Policy, stop: usize) -> bool {
     let stage = Stage::<L>::new(policy.with_passing_bound(Duration::ZERO));
     let (holder, waiters, joiner) = (stage.hold(), stage.queue::<7>(), stage.writer());
-    let strangers = (2..7).filter(|place| PLACE.abs_diff(*place) > 1);
+    let strangers = (2..7).filter(|place| !(PLACE - 2..=PLACE + 1).contains(place));
     let strangers: Vec<_> = strangers.map(|place| waiters[place].clone()).collect();
     let (join, leave) = (joiner.polling(), cancelling(&strangers));
     let meanwhile = Box::new(|| (join(), leave(), drop(holder)).0);

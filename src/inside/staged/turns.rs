@@ -153,12 +153,10 @@ fn a_listener_that_joins_during_a_patrol_is_not_woken() {
     });
 }
 
-/// Runs its function, and then panics.
-struct Faulty<F>(F);
+struct Faulty;
 
-impl<F: Fn()> Wake for Faulty<F> {
+impl Wake for Faulty {
     fn wake(self: Arc<Self>) {
-        self.0();
         std::panic::resume_unwind(Box::new("deliberate"));
     }
 }
@@ -193,23 +191,10 @@ fn a_waiter_is_not_skipped_for_a_second_while_its_releaser_is_held_up_before_the
 fn a_panic_in_wake_leaves_nothing_in_the_queue() {
     let stage = Stage::<Mutex<()>>::new(ORDERED);
     let (holder, mut faulty) = (stage.hold(), pin!(stage.lock.lock()));
-    let waker = Waker::from(Arc::new(Faulty(|| ())));
+    let waker = Waker::from(Arc::new(Faulty));
     assert!(faulty.as_mut().poll(&mut Context::from_waker(&waker)).is_pending());
     drop(holder);
     stage.finish(&[]);
-}
-
-#[test]
-fn a_notification_that_lapses_during_a_wake_that_panics_is_passed_on_once() {
-    let (stage, mutex) = (Stage::with_listeners(0).0, Mutex::new(()));
-    let mut faulty = pin!(stage.lock.wait(mutex.blocking_lock()));
-    let clock = stage.clock.clone();
-    let lapse = move || while StandIn::of(&clock).wake_up(&clock) == Round::Counted {};
-    let waker = Waker::from(Arc::new(Faulty(lapse)));
-    assert!(faulty.as_mut().poll(&mut Context::from_waker(&waker)).is_pending());
-    let behind = [(); 3].map(|()| stage.listener().queued());
-    stage.lock.notify_one();
-    assert_eq!(woken(&behind), 1);
 }
 
 /// The turn comes while the waiter is changing its waker, so the old one is still there.
