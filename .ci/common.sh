@@ -7,6 +7,8 @@ unset RUSTFLAGS RUSTDOCFLAGS
 
 OLDEST=1.85.0
 RECENT=1.95.0
+OLDEST_TOKIO=1.47.0
+HOSTS=(--manifest-path tests/hosts/Cargo.toml)
 CROSS_TARGETS=(wasm32-unknown-unknown aarch64-unknown-linux-gnu x86_64-pc-windows-msvc aarch64-apple-darwin)
 HOST=$(rustc -vV | sed -n 's/^host: //p')
 # Leaves out the dev-dependencies that only benchmarks and examples need.

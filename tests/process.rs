@@ -476,3 +476,31 @@ fn with_no_runtime_and_no_thread_a_section_stays_with_its_caller() {
         assert!(go.is_canceled() && lock.try_lock().is_ok());
     });
 }
+
+/// tokio panics at an attempt to defer a wake from there, which is fatal under `panic = "abort"`.
+#[cfg(feature = "tokio")]
+#[test]
+fn a_release_in_a_deferred_wake_causes_no_panic() {
+    struct Releases(std::sync::Mutex<Option<heartlock::OwnedMutexGuard<()>>>);
+
+    impl Wake for Releases {
+        fn wake(self: Arc<Self>) {
+            drop(self.0.lock().unwrap().take());
+        }
+    }
+
+    in_child("a_release_in_a_deferred_wake_causes_no_panic", &[], || {
+        std::panic::set_hook(Box::new(|_| process::abort()));
+        let mutex = Arc::new(heartlock::Mutex::new(()));
+        let program = async move || {
+            let holder = Arc::clone(&mutex).lock_owned().await;
+            let _silent = Waiter::parked(mutex.lock());
+            let mut round = Waiter::new(tokio::task::yield_now());
+            assert!(round.poll_with(&Arc::new(Releases(Some(holder).into())).into()).is_none());
+            drop(mutex.lock().await);
+        };
+        let runtime = support::executors::current_thread();
+        runtime.block_on(program());
+        runtime.block_on(runtime.spawn(async move { program().await })).unwrap();
+    });
+}

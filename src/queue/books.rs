@@ -26,6 +26,18 @@ pub(super) enum Rounds {
     Resting,
 }
 
+/// What has become of the turns since the last one that was answered.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Drops {
+    None,
+    /// A waiter has been dropped with its turn.
+    One,
+    /// An epoch has ended since.
+    Epoch,
+    /// So has another. Only drops are moving the queue.
+    Only,
+}
+
 /// The longer grace of a waiter that has come back from a skip, and has been woken again.
 #[derive(Clone, Copy)]
 pub(super) struct Patience {
@@ -68,8 +80,7 @@ pub(crate) struct Books {
     pub(super) epoch: u16,
     /// The thread that the silent waiters live on, if they have one in common.
     pub(super) home: u16,
-    /// How many waiters in a row have been dropped with their turn unanswered.
-    pub(super) drops: u8,
+    pub(super) drops: Drops,
     pub(crate) pace: Pace,
     pub(super) watchdog: Duty,
     pub(super) rounds: Rounds,
@@ -84,7 +95,7 @@ impl Books {
             next_ticket: 0,
             epoch: 0,
             home: NO_HOME,
-            drops: 0,
+            drops: Drops::None,
             pace: Pace::UNKNOWN,
             watchdog: Duty::NONE,
             rounds: Rounds::Away,
@@ -128,7 +139,7 @@ impl Books {
     /// For a waiter that has been polled after a wake. True if that may concern a patrol.
     #[inline(always)]
     pub(crate) fn note_answer(&mut self, node: &Record) -> bool {
-        self.drops = 0;
+        self.drops = Drops::None;
         let Some(rare) = &mut self.rare else { return false };
         (rare.lapses, rare.has_refused) = (0, false);
         self.end_patience(node);

@@ -64,7 +64,9 @@ pub(crate) fn shut_down() {
 pub(crate) fn end_round() -> bool {
     let (deferred, mut spawned) = (DEFERRED.replace(Vec::new()), SPAWNED.replace(Vec::new()));
     let is_busy = !deferred.is_empty() || !spawned.is_empty();
-    spawned.retain_mut(|task| task.as_mut().poll(&mut Context::from_waker(Waker::noop())).is_pending());
+    spawned.retain_mut(|task| {
+        task.as_mut().poll(&mut Context::from_waker(Waker::noop())).is_pending()
+    });
     SPAWNED.set(spawned);
     deferred.into_iter().for_each(Waker::wake);
     is_busy

@@ -12,5 +12,6 @@ mod order;
 mod permits;
 mod runtimes;
 mod scripts;
+mod slow;
 mod time;
 mod wedge;

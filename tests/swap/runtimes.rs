@@ -223,3 +223,29 @@ fn a_waker_that_the_scheduler_has_deferred_can_release_to_an_unpolled_waiter() {
         drop(silent.await);
     });
 }
+
+/// Before tokio 1.50, `block_in_place` leaves the deferred list unwoken.
+#[cfg(feature = "sync")]
+#[test]
+fn a_block_on_in_place_sends_beside_busy_producers() {
+    for _ in 0..5 {
+        crate::support::patience::guarded(|| {
+            let runtime = multi_thread(2);
+            let (sender, mut receiver) = heartlock::sync::mpsc::channel(4);
+            runtime.spawn(async move { while receiver.recv().await.is_some() {} });
+            for sender in [(); 4].map(|()| sender.clone()) {
+                runtime.spawn(async move { while sender.send(()).await.is_ok() {} });
+            }
+            let task = runtime.spawn(async move {
+                let send = async || {
+                    for _ in 0..300 {
+                        sender.send(()).await.unwrap();
+                    }
+                };
+                send().await;
+                tokio::task::block_in_place(|| tokio::runtime::Handle::current().block_on(send()));
+            });
+            runtime.block_on(task).unwrap();
+        });
+    }
+}

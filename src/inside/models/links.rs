@@ -345,4 +345,3 @@ fn a_thread_times_out_against_a_release() {
         stage.finish(&[&behind]);
     });
 }
-

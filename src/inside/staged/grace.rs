@@ -279,8 +279,10 @@ fn waiters_that_are_dropped_one_by_one_cost_no_live_waiter_its_turn() {
     let stage = MutexStage::new(ORDERED);
     let (holder, waiters) = (stage.hold(), stage.queue::<5>());
     drop(holder);
-    waiters[..2].iter().for_each(Task::cancel);
-    stage.tick();
+    for dropped in &waiters[..2] {
+        dropped.cancel();
+        stage.tick();
+    }
     waiters[2].cancel();
     assert!(stage.patrol() && waiters[4].is_woken());
     waiters[4].poll();

@@ -31,7 +31,10 @@ pub(super) fn stop_mid_spin<L: Subject>(stage: &Stage<L>, spinner: &Task, meanwh
     let meanwhile = Rc::new(Cell::new(Some(meanwhile)));
     let (stage, unrun, mut steps) = (stage.clone(), meanwhile.clone(), 0..);
     let hook = move || {
-        if !stage.header().is_locked() && !stage.header().is_idle() && steps.next() == Some(STEPS_TO_SETTLE) {
+        if !stage.header().is_locked()
+            && !stage.header().is_idle()
+            && steps.next() == Some(STEPS_TO_SETTLE)
+        {
             meanwhile.take().expect("one stop")();
         }
     };
@@ -71,7 +74,9 @@ fn a_spinner_has_a_heartbeat_from_the_step_that_links_it() {
             drop(holder);
             assert!(stage.header().is_idle());
         });
-        assert!(stop_outside_the_lock(&stage, stop, spinner.polling(), release) && spinner.is_done());
+        assert!(
+            stop_outside_the_lock(&stage, stop, spinner.polling(), release) && spinner.is_done()
+        );
     }
 }
 
@@ -89,7 +94,9 @@ fn a_stale_spinner_gets_a_turn_and_never_the_lock() {
             }
             stage.clock.advance(Duration::from_micros(30));
             drop(holder);
-            assert!(!stage.header().is_idle() && stage.try_hold().is_none() && !successor.is_woken());
+            assert!(
+                !stage.header().is_idle() && stage.try_hold().is_none() && !successor.is_woken()
+            );
         });
         stop_mid_spin(&stage, &stopped, meanwhile);
         stage.finish(&[&stopped, &behind]);
@@ -148,4 +155,3 @@ fn a_stale_spinner_is_skipped_for_a_fresh_one_only_while_passing() {
     assert!(is_reached_behind_a_preempted_thread(Policy::DEFAULT));
     assert!(!is_reached_behind_a_preempted_thread(Policy::FIFO));
 }
-

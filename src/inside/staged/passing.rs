@@ -171,7 +171,6 @@ fn those_who_lose_to_a_passer_wait_again_in_their_order() {
     }
 }
 
-
 #[test]
 fn a_lock_does_not_pass_until_a_tasks_two_waiters_are_through() {
     let stage = MutexStage::new(PASSING);
@@ -192,7 +191,11 @@ fn a_task_may_pass_again_once_its_waiter_has_gone() {
         let stage = MutexStage::new(PASSING);
         let (holder, [gone, other]) = (stage.hold(), stage.queue());
         drop(holder);
-        if is_cancelled { gone.cancel() } else { gone.poll() }
+        if is_cancelled {
+            gone.cancel()
+        } else {
+            gone.poll()
+        }
         let again = stage.writer().beside(&gone);
         again.poll();
         assert!(again.is_done());

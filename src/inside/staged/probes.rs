@@ -2,9 +2,9 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
+use super::stage::{GRACE, ORDERED, Stage};
 use super::stops::steps;
 use super::task::{Task, many};
-use super::stage::{GRACE, ORDERED, Stage};
 use crate::{RwLock, RwLockUpgradableReadGuard};
 
 #[test]

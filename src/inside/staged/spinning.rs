@@ -73,7 +73,8 @@ fn has_joined_early<L: Subject>(
     let (start, has_joined) = (Tick::now(), Rc::new(Cell::new(None)));
     let seen = has_joined.clone();
     let hook = move || {
-        if holder.is_some() && !stage.header().is_locked() && Tick::now() >= start.after(BUDGET / 4) {
+        if holder.is_some() && !stage.header().is_locked() && Tick::now() >= start.after(BUDGET / 4)
+        {
             seen.set(Some(!stage.header().is_idle()));
             holder = None;
         }

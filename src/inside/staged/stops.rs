@@ -27,7 +27,12 @@ pub(super) fn steps(work: impl FnOnce()) -> usize {
 
 /// Runs `meanwhile` before `victim`'s step number `stop`, of those that `counts` accepts. If it has
 /// fewer, runs it afterwards and gives false.
-fn stop_when(counts: impl Fn() -> bool + 'static, stop: usize, victim: impl FnOnce(), meanwhile: Op) -> bool {
+fn stop_when(
+    counts: impl Fn() -> bool + 'static,
+    stop: usize,
+    victim: impl FnOnce(),
+    meanwhile: Op,
+) -> bool {
     let meanwhile = Rc::new(Cell::new(Some(meanwhile)));
     let (unrun, mut steps) = (meanwhile.clone(), 0..);
     let hook = move || {

@@ -28,7 +28,6 @@ fn a_join_reads_the_clock_only_if_it_may_be_passed() {
     }
 }
 
-
 // With diagnostics, each hold is timed.
 #[cfg(not(feature = "diagnostics"))]
 #[test]

@@ -44,7 +44,12 @@ fn a_release_during_an_answer_wakes_the_next() {
         let stage = Stage::with_permits(0, policy.without_grace());
         let [first, next] = [(); 2].map(|()| stage.keeper(1).queued());
         stage.lock.add_permits(1);
-        let was_stopped = stop_outside_the_lock(&stage, stop, first.polling(), stage.op(|it| it.lock.add_permits(1)));
+        let was_stopped = stop_outside_the_lock(
+            &stage,
+            stop,
+            first.polling(),
+            stage.op(|it| it.lock.add_permits(1)),
+        );
         assert!(first.is_done() && next.is_woken());
         was_stopped
     });
@@ -102,7 +107,8 @@ fn a_waiter_that_joins_during_a_close_is_refused() {
         let stage = Stage::with_permits(0, policy);
         let refused = || stage.task(|it| async move { assert!(it.lock.acquire().await.is_err()) });
         let (waiter, joiner) = (refused().queued(), refused());
-        let was_stopped = stop_outside_the_lock(&stage, stop, || stage.lock.close(), joiner.polling());
+        let was_stopped =
+            stop_outside_the_lock(&stage, stop, || stage.lock.close(), joiner.polling());
         stage.finish(&[&waiter, &joiner]);
         was_stopped
     });
@@ -130,7 +136,12 @@ fn a_release_that_collides_with_a_patrol_loses_no_wake() {
         let [_silent, second, third] = [(); 3].map(|()| stage.keeper(1).queued());
         stage.lock.add_permits(1);
         stage.tick();
-        let was_stopped = stop_outside_the_lock(&stage, stop, stage.ticking(), stage.op(|it| it.lock.add_permits(1)));
+        let was_stopped = stop_outside_the_lock(
+            &stage,
+            stop,
+            stage.ticking(),
+            stage.op(|it| it.lock.add_permits(1)),
+        );
         assert!(stage.drain(&[&second, &third]) <= 1);
         was_stopped
     });
@@ -221,7 +232,12 @@ fn a_panic_in_the_drop_of_a_waker_that_a_return_replaces_is_contained() {
             stage.lock.add_permits(1);
             stage.lock.shrink_permits(1);
         });
-        stop_outside_the_lock(&stage, stop, || assert!(poll(Waker::noop()).is_pending()), come_and_go)
+        stop_outside_the_lock(
+            &stage,
+            stop,
+            || assert!(poll(Waker::noop()).is_pending()),
+            come_and_go,
+        )
     });
 }
 

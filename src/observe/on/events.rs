@@ -206,7 +206,7 @@ mod tests {
     fn a_stall_is_named_once_however_long_it_lasts() {
         let journal = Journal::new().this.upgrade().unwrap();
         let waiter = journal.begin_wait(Site::caller().wishing(Share::Mutex));
-        journal.give_turn(waiter);
+        journal.give_turn(waiter, 0);
         let records: Vec<_> = Record::all_of(&journal).collect();
         let topics_after = |span: Duration| {
             let mut findings = Findings::new();
