@@ -1,8 +1,8 @@
-//! Whether a task has a waiter of its own on a hot lock, which it must not pass.
+//! Whether a task has a waiter of its own on a lock, which it must not overtake.
 //!
-//! All locks share one table of counts. Two tasks may share a count by chance, which only keeps
-//! the lock in order for longer. A queue that is in order never depends on the table. Accesses are
-//! relaxed, because the ones that matter are all made by one task.
+//! All locks share one table of counts, so two tasks may share a count by chance. Each waiter adds a
+//! tag with its one, which shows when they do. Accesses are relaxed, because the ones that matter
+//! are all made by one task.
 
 use crate::runtime;
 use crate::sys::atomic::Ordering::Relaxed;
@@ -10,7 +10,10 @@ use crate::sys::{TALLIES, salt, tally};
 
 /// The count of one task's waiters on one lock.
 #[derive(Clone, Copy)]
-pub(crate) struct Tally(u16);
+pub(crate) struct Tally {
+    slot: u16,
+    tag: u16,
+}
 
 impl Tally {
     /// Futures whose task has no id cannot be told apart, and count as one task.
@@ -19,22 +22,35 @@ impl Tally {
         // Odd, so that nearby ids never match, and large enough to part their cache lines.
         const STRIDE: usize = 17;
         let id = runtime::task_id().unwrap_or(0) as usize;
-        Self(id.wrapping_add(salt(queue)).wrapping_mul(STRIDE) as u16 % TALLIES)
+        let hash = id.wrapping_add(salt(queue)).wrapping_mul(STRIDE);
+        Self { slot: hash as u16 % TALLIES, tag: (hash / usize::from(TALLIES)) as u16 }
     }
 
+    #[inline]
+    fn one(self) -> u32 {
+        (u32::from(self.tag) << 16) | 1
+    }
+
+    /// True only if the task has no waiter.
     #[inline]
     pub(crate) fn is_zero(self) -> bool {
-        tally(self.0).load(Relaxed) == 0
+        tally(self.slot).load(Relaxed) == 0
     }
 
-    /// Gives whether the task had a waiter already.
+    /// True only if the task has a waiter.
+    pub(crate) fn is_surely_not_zero(self) -> bool {
+        let sum = tally(self.slot).load(Relaxed);
+        sum != 0 && sum == self.one().wrapping_mul(sum & 0xffff)
+    }
+
+    /// Gives whether the task may have had a waiter already.
     #[inline]
     pub(crate) fn add(self) -> bool {
-        tally(self.0).fetch_add(1, Relaxed) != 0
+        tally(self.slot).fetch_add(self.one(), Relaxed) != 0
     }
 
     #[inline]
     pub(crate) fn remove(self) {
-        tally(self.0).fetch_sub(1, Relaxed);
+        tally(self.slot).fetch_sub(self.one(), Relaxed);
     }
 }

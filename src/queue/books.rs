@@ -60,6 +60,9 @@ pub(super) struct Rare {
     pub(super) has_refused: bool,
     /// Permits that have been taken away while they were out. Releases pay this first.
     pub(super) debt: u64,
+    /// Stands for the skipped waiters that have yet to come back or be dropped: the permits of each
+    /// that was granted, and one for each of the others.
+    pub(super) absent: u64,
     /// What [`Books::kept`] has no room for.
     kept: [u64; 2],
     pub(super) aside: List<Record>,
@@ -129,6 +132,19 @@ impl Books {
     #[inline(always)]
     pub(super) fn debt(&self) -> u64 {
         self.rare.as_ref().map_or(0, |rare| rare.debt)
+    }
+
+    /// While any is, newcomers look for a waiter of their own task before they take the lock.
+    #[inline(always)]
+    pub(crate) fn is_anyone_absent(&self) -> bool {
+        self.rare.as_ref().is_some_and(|rare| rare.absent != 0)
+    }
+
+    /// For a node that was skipped, and has been polled or dropped.
+    #[cold]
+    pub(super) fn end_absence(&mut self, node: &Record) {
+        let share = if node.state() == State::Granted { node.permits.get() } else { 1 };
+        self.rare().absent = self.rare().absent.saturating_sub(share.into());
     }
 
     #[inline(always)]
@@ -205,9 +221,13 @@ impl Books {
     pub(super) fn turn_page(&mut self) -> u64 {
         self.epoch = self.epoch.wrapping_add(1);
         let page = usize::from(self.epoch % 2);
-        self.asked[page] = 0;
         let beyond = self.rare.as_mut().map_or(0, |rare| take(&mut rare.kept[page]));
-        u64::from(take(&mut self.kept[page])) + beyond
+        let permits = u64::from(take(&mut self.kept[page])) + beyond;
+        let absent = permits + u64::from(take(&mut self.asked[page]));
+        if absent != 0 {
+            self.rare().absent += absent;
+        }
+        permits
     }
 
     /// For a node that is being woken. Of two longer graces, the books remember the longer.
@@ -250,7 +270,7 @@ impl Books {
 impl Rare {
     /// Whether dropping it would lose nothing, given that nobody waits.
     pub(super) fn is_idle(&self) -> bool {
-        self.debt == 0 && self.dependants.is_empty()
+        self.debt == 0 && self.absent == 0 && self.dependants.is_empty()
     }
 }
 

@@ -58,7 +58,7 @@ fn a_waiter_that_comes_back_and_is_abandoned_fires_nobodys_timeout(roles: Roles)
         let (other, start) = (Arc::clone(&subject), Instant::now());
         let other =
             tokio::spawn(
-                async move { timeout(1_000 * MILLI, other.take(roles.waiter)).await.is_ok() },
+                async move { timeout(1_000 * MILLI, other.take(roles.holder)).await.is_ok() },
             );
         drop(holder);
         assert!(other.await.unwrap());
@@ -195,4 +195,20 @@ fn a_worker_that_starts_a_paused_runtime_skips_in_no_virtual_time() {
     assert_eq!(runtime.block_on(task).unwrap(), Duration::ZERO);
     runtime.block_on(skip());
     assert_eq!(paused().block_on(skip()), Duration::ZERO);
+}
+
+#[test]
+fn a_call_that_follows_a_stall_does_not_overtake_its_tasks_earlier_one() {
+    let runtime = multi_thread(1);
+    let task = runtime.spawn(async {
+        let mutex = Mutex::new(String::new());
+        let visit = async |name| mutex.lock().await.push(name);
+        let (holder, mut earlier) = (mutex.lock().await, pin!(visit('a')));
+        lose_a_select(&mut earlier).await;
+        drop(holder);
+        wait_until(|| mutex.try_lock().is_ok());
+        futures::future::join(visit('b'), earlier).await;
+        mutex.lock().await.clone()
+    });
+    assert_eq!(runtime.block_on(task).unwrap(), "ab");
 }

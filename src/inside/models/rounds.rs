@@ -18,7 +18,7 @@ fn lapsing<const BEHIND: usize>() -> (Stage<Mutex<()>>, Task, [Task; BEHIND]) {
     runtime::start();
     let (holder, [silent], behind) = (stage.hold(), stage.queue(), stage.queue());
     drop(holder);
-    (0..17).for_each(|_| _ = runtime::end_round());
+    (0..16).for_each(|_| _ = runtime::end_round());
     assert!(!behind.iter().any(Task::is_woken));
     (stage, silent, behind)
 }

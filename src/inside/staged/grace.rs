@@ -7,6 +7,7 @@ use super::stage::{GRACE, ORDERED, PASSING, Stage, Subject};
 use super::stops::steps;
 use super::task::{Task, many, woken};
 use crate::patrol::stand_in::Round;
+use crate::queue::Mode;
 use crate::{Mutex, RwLock, Semaphore};
 
 type MutexStage = Stage<Mutex<()>>;
@@ -192,17 +193,34 @@ fn those_who_are_asked_together_keep_their_order() {
 }
 
 #[test]
-fn after_a_lapse_the_free_lock_goes_to_a_try_and_to_any_first_poll() {
+fn after_a_lapse_the_free_lock_goes_to_a_try_and_to_another_tasks_first_poll() {
     let stage = MutexStage::new(ORDERED);
     let (holder, [silent]) = (stage.hold(), stage.queue());
     drop(holder);
     assert!(stage.try_hold().is_none() && stage.patrol() && stage.try_hold().is_some());
-    for newcomer in [stage.writer(), stage.writer().beside(&silent)] {
-        newcomer.poll();
-        assert!(newcomer.is_done());
-    }
+    let newcomer = stage.writer();
+    newcomer.poll();
+    assert!(newcomer.is_done());
     stage.finish(&[&silent]);
     assert!(!stage.header().has_rare_books());
+}
+
+#[test]
+fn a_task_whose_waiter_was_skipped_lets_it_come_back_first() {
+    for comes_back in [false, true] {
+        let stage = MutexStage::new(ORDERED);
+        let (holder, [skipped]) = (stage.hold(), stage.queue());
+        drop(holder);
+        let sibling = stage.writer().beside(&skipped);
+        assert!(stage.patrol() && !stage.patrol());
+        sibling.poll();
+        assert!(sibling.is_woken());
+        let first = if comes_back { &skipped } else { &sibling };
+        first.poll();
+        assert!(first.is_done());
+        stage.finish(&[&skipped, &sibling]);
+        assert_eq!(stage.header().summary().mode(), Mode::Open);
+    }
 }
 
 /// A waiter that has come back from so many skips, and has its turn again.
