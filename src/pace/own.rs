@@ -19,10 +19,14 @@ impl Tally {
     /// Futures whose task has no id cannot be told apart, and count as one task.
     #[inline]
     pub(crate) fn of_this_task<Q>(queue: &Q) -> Self {
+        Self::of(runtime::task_id().unwrap_or(0), queue)
+    }
+
+    #[inline]
+    pub(crate) fn of<Q>(task: u64, queue: &Q) -> Self {
         // Odd, so that nearby ids never match, and large enough to part their cache lines.
         const STRIDE: usize = 17;
-        let id = runtime::task_id().unwrap_or(0) as usize;
-        let hash = id.wrapping_add(salt(queue)).wrapping_mul(STRIDE);
+        let hash = (task as usize).wrapping_add(salt(queue)).wrapping_mul(STRIDE);
         Self { slot: hash as u16 % TALLIES, tag: (hash / usize::from(TALLIES)) as u16 }
     }
 

@@ -110,6 +110,13 @@ impl Books {
         self.rare.get_or_insert_default()
     }
 
+    /// The state of most queues: in order, with holds that are not known to be short, and with none
+    /// of the [rare](Rare) things going on. Joins, turns and answers then take short cuts.
+    #[inline(always)]
+    pub(crate) fn is_calm(&self) -> bool {
+        self.rare.is_none() && !self.pace.is_warm() && self.asked == [0; 2]
+    }
+
     #[inline(always)]
     pub(super) fn asked(&self) -> u16 {
         self.asked[0] + self.asked[1]
@@ -173,8 +180,9 @@ impl Books {
     /// Enters a node that is being granted or asked.
     #[inline(always)]
     pub(super) fn book(&mut self, node: &Record, state: State) {
-        let is_shared = !self.is_anyone_woken() || self.home == node.home.get();
-        self.move_home(if is_shared { node.home.get() } else { NO_HOME });
+        if self.home != node.home.get() {
+            self.move_home(if self.is_anyone_woken() { NO_HOME } else { node.home.get() });
+        }
         if self.rounds == Rounds::Resting {
             self.rounds = Rounds::Away;
         }
@@ -209,6 +217,15 @@ impl Books {
             permits -= part as u32;
         }
         self.kept[page].checked_sub(permits).map(|left| self.kept[page] = left).is_some()
+    }
+
+    /// The same for a granted node, if the queue is calm. False, with nothing done, if not.
+    #[inline(always)]
+    pub(crate) fn answer_calmly(&mut self, node: &Record) -> bool {
+        let (epoch, permits) = (node.epoch.get(), node.permits.get());
+        let is_in_time = self.rare.is_none() && self.epoch.wrapping_sub(epoch) <= 1;
+        let kept = &mut self.kept[usize::from(epoch % 2)];
+        kept.checked_sub(permits).filter(|_| is_in_time).map(|left| *kept = left).is_some()
     }
 
     /// Whether every turn of the last epoch has been answered.

@@ -24,6 +24,10 @@ pub(crate) fn is_current_thread() -> bool {
     IS_RUNNING.get()
 }
 
+pub(crate) fn is_on_a_worker(_task: u64) -> bool {
+    !IS_RUNNING.get()
+}
+
 pub(crate) fn defer(waker: &Waker) -> bool {
     if IS_RUNNING.get() {
         let mut deferred = DEFERRED.replace(Vec::new());

@@ -30,6 +30,11 @@ pub(crate) fn is_current_thread() -> bool {
     false
 }
 
+#[inline]
+pub(crate) fn is_on_a_worker(_task: u64) -> bool {
+    true
+}
+
 pub(crate) fn doubt_current_thread() {}
 
 pub(crate) fn spawn_on_current_thread(_: impl Future<Output = ()> + Send + 'static) {}
