@@ -37,7 +37,8 @@ impl<'a> BoundWaiter<'a> {
             let step = Step { core: this.core, request: *this.request, sleeper };
             // SAFETY: the waiter is pinned, its lock and request never change, and `drop` cancels
             // the wait (W).
-            if let Poll::Ready(ending) = unsafe { this.waiter.step(step, this.waiter.has_joined()) } {
+            if let Poll::Ready(ending) = unsafe { this.waiter.step(step, this.waiter.has_joined()) }
+            {
                 *this.ending = Some(ending);
             }
         }
