@@ -1,0 +1,46 @@
+//! Questions about the graph of dependencies that cargo resolved.
+
+use std::collections::{HashMap, HashSet};
+
+use cargo_metadata::{DependencyKind, Metadata, Package, PackageId};
+
+use crate::source::items::Origin;
+
+/// The packages outside the workspace that its libraries and binaries can link, sorted.
+pub(crate) fn linked_dependencies(metadata: &Metadata) -> Vec<&Package> {
+    let mut packages = linked_by(metadata, metadata.workspace_members.iter().collect());
+    packages.retain(|package| !metadata.workspace_members.contains(&package.id));
+    packages.sort_by_key(|package| (&package.name, &package.version));
+    packages
+}
+
+/// `roots`, and all that they reach through normal dependencies.
+fn linked_by<'a>(metadata: &'a Metadata, roots: Vec<&'a PackageId>) -> Vec<&'a Package> {
+    let nodes = metadata.resolve.iter().flat_map(|resolve| &resolve.nodes);
+    let edges: HashMap<_, _> = nodes.map(|node| (&node.id, &node.deps)).collect();
+    let mut reached = HashSet::new();
+    let mut pending = roots;
+    while let Some(id) = pending.pop() {
+        if reached.insert(id) {
+            let normal = edges.get(id).copied().into_iter().flatten().filter(|edge| {
+                edge.dep_kinds.iter().any(|used| used.kind == DependencyKind::Normal)
+            });
+            pending.extend(normal.map(|edge| &edge.pkg));
+        }
+    }
+    metadata.packages.iter().filter(|package| reached.contains(&package.id)).collect()
+}
+
+/// Whether heartlock, with the features that this workspace gives it, depends on `package`.
+pub(crate) fn is_below_heartlock(metadata: &Metadata, package: &Package) -> bool {
+    let heartlocks = metadata.packages.iter().filter(|package| package.name == "heartlock");
+    let below = linked_by(metadata, heartlocks.map(|heartlock| &heartlock.id).collect());
+    below.iter().any(|dependency| dependency.id == package.id)
+}
+
+/// Whether `package` only offers the types, so that it is their users that have to move. tower is
+/// not such a one, since its `Buffer` has a channel inside.
+pub(crate) fn defines_the_types(package: &Package) -> bool {
+    package.name == "heartlock"
+        || Origin::of_package(&package.name).is_some_and(|origin| origin != Origin::Tower)
+}

@@ -1,0 +1,10 @@
+//! Edits `Cargo.toml` files, keeping their comments and layout.
+
+mod dependency;
+mod document;
+mod supply;
+pub(crate) mod tables;
+
+pub(crate) use dependency::{Additions, Need, add_heartlock, share_heartlock};
+pub(crate) use document::Manifest;
+pub(crate) use supply::{Request, Supply};

@@ -1,0 +1,53 @@
+//! What reading a file yields.
+
+use super::items::Origin;
+use crate::text::Edit;
+
+#[derive(Default)]
+pub(crate) struct Scan {
+    /// These move the file to heartlock. They do not overlap.
+    pub(crate) edits: Vec<Edit>,
+    pub(crate) findings: Vec<Finding>,
+}
+
+pub(crate) struct Finding {
+    pub(crate) offset: usize,
+    pub(crate) kind: Kind,
+    /// It is in a doc test, or under `#[cfg(test)]`.
+    pub(crate) only_in_tests: bool,
+}
+
+pub(crate) enum Kind {
+    /// An edit replaces this crate's item with heartlock's.
+    Moved(Origin),
+    /// Names something that a waiter can wedge. Later uses of an imported name are not repeated.
+    Wedgeable(String),
+    /// Names a type that is a different type once moved. Every use counts.
+    ChangedType(String),
+    NotifyOne,
+    /// Names tower's `Load`, or the balancer that asks for it.
+    TowerLoad,
+    /// Pulls in another file, by a path relative to this one.
+    Include(String),
+    /// Needs a person, for this reason.
+    ByHand(String),
+    /// The file could not be scanned, for this reason.
+    Unreadable(String),
+}
+
+impl Scan {
+    pub(crate) fn unreadable(offset: usize, reason: String) -> Self {
+        let mut scan = Self::default();
+        scan.push(offset, Kind::Unreadable(reason));
+        scan
+    }
+
+    pub(super) fn push(&mut self, offset: usize, kind: Kind) {
+        self.findings.push(Finding { offset, kind, only_in_tests: false });
+    }
+
+    pub(super) fn extend(&mut self, other: Self) {
+        self.edits.extend(other.edits);
+        self.findings.extend(other.findings);
+    }
+}

@@ -1,0 +1,167 @@
+//! Works out which crate's item a path names, from the imports around it in the same file.
+
+use std::collections::{BTreeMap, HashMap};
+
+use proc_macro2::{TokenStream, TokenTree};
+
+use super::imports::{Leaf, Statement};
+use super::items::{self, Origin};
+use super::tokens::{Path, is_word};
+
+/// What one package's code calls the crates that matter here.
+pub(crate) struct CrateNames {
+    pub(crate) origins: BTreeMap<String, Origin>,
+    pub(crate) heartlock: String,
+}
+
+/// What a path names.
+#[derive(Clone)]
+pub(super) struct Meaning {
+    pub(super) canonical: String,
+    /// The import that the path starts from, unless it starts from a crate's name.
+    pub(super) import: Option<Import>,
+}
+
+#[derive(Clone)]
+pub(super) struct Import {
+    pub(super) canonical: String,
+    /// The offset of its leaf.
+    pub(super) offset: usize,
+}
+
+#[derive(Default)]
+struct Scope {
+    /// It is a module, so names from outside it are not in scope.
+    is_module: bool,
+    /// It has `use super::*`, which brings them in after all.
+    imports_parent: bool,
+    /// `None` is a name for something else, which hides a crate or a glob's item of that name.
+    names: HashMap<String, Option<Meaning>>,
+    globs: Vec<Import>,
+}
+
+/// The scopes around the tokens that are being read, outermost first.
+pub(super) struct Scopes<'a> {
+    crates: &'a CrateNames,
+    stack: Vec<Scope>,
+}
+
+impl<'a> Scopes<'a> {
+    pub(super) fn new(crates: &'a CrateNames) -> Self {
+        Self { crates, stack: Vec::new() }
+    }
+
+    /// Enters a block, and learns its imports first, since they also hold for the lines above them.
+    pub(super) fn enter(&mut self, tokens: &[TokenTree], is_module: bool) {
+        let statements = (0..tokens.len()).filter_map(|index| Statement::read(tokens, index));
+        let leaves: Vec<Leaf> = statements.flat_map(|statement| statement.leaves()).collect();
+
+        let mut scope = Scope { is_module, ..Scope::default() };
+        scope.names.extend(declared_names(tokens).map(|name| (name, None)));
+        for leaf in &leaves {
+            match &leaf.name {
+                // `use tokio::{self}` must not hide the very crate that it imports.
+                Some(name) if *name == leaf.path.segments[0].name => {}
+                Some(name) => _ = scope.names.insert(name.clone(), None),
+                None => scope.imports_parent |= leaf.path.names() == ["super"],
+            }
+        }
+        for (name, rename) in extern_crates(tokens) {
+            scope.names.insert(rename, self.crate_named(&name));
+        }
+        self.stack.push(scope);
+
+        // An import may start from another that comes after it, so repeat until none is learnt.
+        let mut unknown = leaves;
+        loop {
+            let before = unknown.len();
+            unknown.retain(|leaf| !self.learn(leaf));
+            if unknown.len() == before {
+                break;
+            }
+        }
+    }
+
+    pub(super) fn leave(&mut self) {
+        self.stack.pop();
+    }
+
+    fn learn(&mut self, leaf: &Leaf) -> bool {
+        let Some(Meaning { canonical, .. }) = self.resolve(&leaf.path) else { return false };
+        let import = Import { canonical: canonical.clone(), offset: leaf.offset };
+        let scope = self.stack.last_mut().expect("a scope was just entered");
+        match &leaf.name {
+            Some(name) => {
+                scope.names.insert(name.clone(), Some(Meaning { canonical, import: Some(import) }));
+            }
+            None => scope.globs.push(import),
+        }
+        true
+    }
+
+    /// What `path` names, if that is in one of the origins.
+    pub(super) fn resolve(&self, path: &Path) -> Option<Meaning> {
+        let names = path.names();
+        let module = || self.stack.iter().rposition(|scope| scope.is_module);
+        let (mut meaning, rest) = match names.as_slice() {
+            [first, rest @ ..] if path.rooted => (self.crate_named(first)?, rest),
+            ["self", first, rest @ ..] => (self.look_up(first, module()? + 1)??, rest),
+            ["super", first, rest @ ..] => (self.look_up(first, module()?)??, rest),
+            [first, rest @ ..] => {
+                let local = self.look_up(first, self.stack.len());
+                (local.unwrap_or_else(|| self.crate_named(first))?, rest)
+            }
+            [] => return None,
+        };
+        for name in rest {
+            meaning.canonical.extend(["::", name]);
+        }
+        Some(meaning)
+    }
+
+    /// Looks outwards through the first `depth` scopes. `Some(None)` is a name for something else.
+    fn look_up(&self, name: &str, depth: usize) -> Option<Option<Meaning>> {
+        for scope in self.stack[..depth].iter().rev() {
+            if let Some(meaning) = scope.names.get(name) {
+                return Some(meaning.clone());
+            }
+            for glob in &scope.globs {
+                let canonical = format!("{}::{name}", glob.canonical);
+                if items::is_known(&canonical) {
+                    return Some(Some(Meaning { canonical, import: Some(glob.clone()) }));
+                }
+            }
+            if scope.is_module && !scope.imports_parent {
+                break;
+            }
+        }
+        None
+    }
+
+    fn crate_named(&self, name: &str) -> Option<Meaning> {
+        let canonical = self.crates.origins.get(name)?.crate_name().to_owned();
+        Some(Meaning { canonical, import: None })
+    }
+}
+
+fn declared_names(tokens: &[TokenTree]) -> impl Iterator<Item = String> {
+    const DECLARATIONS: [&str; 5] = ["enum", "mod", "struct", "trait", "type"];
+    let declares = |token| DECLARATIONS.iter().any(|word| is_word(token, word));
+    tokens.windows(2).filter(move |pair| declares(&pair[0])).map(|pair| pair[1].to_string())
+}
+
+/// Each `extern crate NAME as RENAME`.
+fn extern_crates(tokens: &[TokenTree]) -> impl Iterator<Item = (String, String)> {
+    let renames =
+        tokens.windows(4).filter(|run| is_word(&run[0], "crate") && is_word(&run[2], "as"));
+    renames.map(|run| (run[1].to_string(), run[3].to_string()))
+}
+
+/// The name and the rename of each `extern crate` in a crate's root. They hold in all of its files.
+pub(crate) fn renamed_extern_crates(root: &str) -> Vec<(String, String)> {
+    if !root.contains("extern crate") {
+        return Vec::new();
+    }
+    let tokens: Vec<_> = root.parse::<TokenStream>().into_iter().flatten().collect();
+    extern_crates(&tokens).collect()
+}

@@ -1,0 +1,80 @@
+//! One package, and what its code calls tokio and heartlock.
+
+use std::collections::BTreeMap;
+
+use cargo_metadata::camino::Utf8Path;
+use cargo_metadata::semver::{Version, VersionReq};
+use cargo_metadata::{Dependency, Package};
+
+use crate::paths::folder_of;
+use crate::source::items::Origin;
+use crate::source::{CrateNames, renamed_extern_crates};
+use crate::text::Text;
+
+pub(crate) struct Member<'a> {
+    pub(crate) package: &'a Package,
+    pub(crate) names: CrateNames,
+}
+
+impl<'a> Member<'a> {
+    pub(crate) fn new(package: &'a Package) -> Self {
+        let mut origins: BTreeMap<String, Origin> = package
+            .dependencies
+            .iter()
+            .filter_map(|dependency| Some((key(dependency).replace('-', "_"), origin(dependency)?)))
+            .collect();
+        let roots = package.targets.iter().filter_map(|target| Text::read(&target.src_path).ok());
+        for (name, rename) in roots.flat_map(|root| renamed_extern_crates(&root.plain)) {
+            if let Some(&origin) = origins.get(&name).filter(|_| rename != "_") {
+                origins.insert(rename, origin);
+            }
+        }
+        let heartlock = heartlock_key(package).replace('-', "_");
+        Self { package, names: CrateNames { origins, heartlock } }
+    }
+
+    pub(crate) fn folder(&self) -> &'a Utf8Path {
+        folder_of(&self.package.manifest_path)
+    }
+
+    /// The keys under which the manifest lists `wanted`.
+    pub(crate) fn keys_of(&self, wanted: Origin) -> Vec<&'a str> {
+        let dependencies = self.package.dependencies.iter();
+        dependencies.filter(|dependency| origin(dependency) == Some(wanted)).map(key).collect()
+    }
+
+    pub(crate) fn heartlock_key(&self) -> &'a str {
+        heartlock_key(self.package)
+    }
+
+    pub(crate) fn dependencies_on(&self, name: &'a str) -> impl Iterator<Item = &'a Dependency> {
+        self.package.dependencies.iter().filter(move |dependency| dependency.name == name)
+    }
+}
+
+fn heartlock_key(package: &Package) -> &str {
+    let existing = package.dependencies.iter().find(|dependency| dependency.name == "heartlock");
+    existing.map_or("heartlock", key)
+}
+
+fn key(dependency: &Dependency) -> &str {
+    dependency.rename.as_ref().unwrap_or(&dependency.name)
+}
+
+fn origin(dependency: &Dependency) -> Option<Origin> {
+    Origin::of_package(&dependency.name)
+        .filter(|origin| allows_at_least(&dependency.req, &origin.first_matching_version()))
+}
+
+/// Whether `requirement` allows `oldest` or any later version.
+pub(crate) fn allows_at_least(requirement: &VersionReq, oldest: &Version) -> bool {
+    // The versions that it allows are one range, which has `oldest` in it or starts at a bound.
+    let bounds = requirement.comparators.iter().flat_map(|bound| {
+        let (minor, patch) = (bound.minor.unwrap_or(0), bound.patch.unwrap_or(0));
+        [(minor, patch), (minor, patch + 1), (minor + 1, 0)]
+            .map(|(minor, patch)| Version::new(bound.major, minor, patch))
+    });
+    bounds
+        .chain([oldest.clone()])
+        .any(|version| version >= *oldest && requirement.matches(&version))
+}
