@@ -86,7 +86,7 @@ fn list_dependencies(metadata: &Metadata) -> Result<()> {
     let mut lines = Vec::new();
     for package in graph::linked_dependencies(metadata) {
         let member = Member::new(package);
-        if member.names.origins.is_empty() || graph::defines_the_types(package) {
+        if member.names.origins.is_empty() || workspace::defines_the_types(package) {
             continue;
         }
         let boundary = Boundary::of_folder(member.folder());

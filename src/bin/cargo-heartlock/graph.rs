@@ -4,8 +4,6 @@ use std::collections::{HashMap, HashSet};
 
 use cargo_metadata::{DependencyKind, Metadata, Package, PackageId};
 
-use crate::source::items::Origin;
-
 /// The packages outside the workspace that its libraries and binaries can link, sorted.
 pub(crate) fn linked_dependencies(metadata: &Metadata) -> Vec<&Package> {
     let mut packages = linked_by(metadata, metadata.workspace_members.iter().collect());
@@ -36,11 +34,4 @@ pub(crate) fn is_below_heartlock(metadata: &Metadata, package: &Package) -> bool
     let heartlocks = metadata.packages.iter().filter(|package| package.name == "heartlock");
     let below = linked_by(metadata, heartlocks.map(|heartlock| &heartlock.id).collect());
     below.iter().any(|dependency| dependency.id == package.id)
-}
-
-/// Whether `package` only offers the types, so that it is their users that have to move. tower is
-/// not such a one, since its `Buffer` has a channel inside.
-pub(crate) fn defines_the_types(package: &Package) -> bool {
-    package.name == "heartlock"
-        || Origin::of_package(&package.name).is_some_and(|origin| origin != Origin::Tower)
 }

@@ -9,7 +9,7 @@ use cargo_metadata::{Edition, Target};
 use crate::manifest::{Additions, Manifest, Need, Supply, add_heartlock, share_heartlock};
 use crate::report::Remarks;
 use crate::source::Kind;
-use crate::text::{apply, line_number, offset_after};
+use crate::text::{line_number, line_number_after};
 use crate::versions;
 use crate::workspace::{Member, ScannedFile};
 
@@ -59,8 +59,7 @@ impl Plan {
                 }
             }
             if is_first_visit {
-                let moved = apply(&file.text.plain, &file.scan.edits);
-                sources.push((file.path.clone(), file.text.restore(&moved)));
+                sources.push((file.path.clone(), file.text.edited(&file.scan.edits)));
             }
         }
         additions.retain(|_, additions| !additions.needs.is_empty());
@@ -91,7 +90,7 @@ impl Plan {
                 Kind::Unreadable(reason) => format!("left alone, as it {reason}"),
                 _ => continue,
             };
-            let line = line_number(&apply(text, edits), offset_after(edits, finding.offset));
+            let line = line_number_after(text, edits, finding.offset);
             self.by_hand.add(&file.path, line, advice);
         }
         !edits.is_empty()

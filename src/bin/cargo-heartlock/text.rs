@@ -26,11 +26,33 @@ impl Text {
         fs::read_to_string(path).map(Self::new).with_context(|| format!("cannot read {path}"))
     }
 
+    /// The file's own text after `edits`, whose new lines end as the line that they are on does.
+    pub(crate) fn edited(&self, edits: &[Edit]) -> String {
+        let mark = self.original.len() - self.body().len();
+        // Where, in the plain text, each `\r` was dropped.
+        let returns = self.body().match_indices("\r\n").enumerate();
+        let dropped: Vec<usize> = returns.map(|(earlier, (offset, _))| offset - earlier).collect();
+        let locate = |offset| mark + offset + dropped.partition_point(|&at| at < offset);
+        let edits = edits.iter().map(|Edit { range, text }| {
+            let line = line_end(&self.plain, range.start);
+            // The last line may have no ending, and then follows the one above.
+            let newline = if line < self.plain.len() { Some(line) } else { self.plain.rfind('\n') };
+            let has_return = newline.is_some_and(|at| dropped.binary_search(&at).is_ok());
+            let text = text.replace('\n', if has_return { "\r\n" } else { "\n" });
+            Edit { range: locate(range.start)..locate(range.end), text }
+        });
+        apply(&self.original, &edits.collect::<Vec<_>>())
+    }
+
+    fn body(&self) -> &str {
+        self.original.strip_prefix(BYTE_ORDER_MARK).unwrap_or(&self.original)
+    }
+
     /// Gives `changed`, a new version of the plain text, the file's own mark and line endings.
     ///
     /// A file may mix endings, so each old line keeps its own, and a new one follows the line above.
     pub(crate) fn restore(&self, changed: &str) -> String {
-        let body = self.original.strip_prefix(BYTE_ORDER_MARK).unwrap_or(&self.original);
+        let body = self.body();
         let mut endings: HashMap<&str, VecDeque<&str>> = HashMap::new();
         for (line, whole) in body.lines().zip(body.split_inclusive('\n')) {
             let ending = &whole[line.len()..];
@@ -67,15 +89,22 @@ pub(crate) fn apply(text: &str, edits: &[Edit]) -> String {
     result + &text[position..]
 }
 
-/// Where the code at `offset` is once `edits` are made. Inside an edit that spans lines, it is taken
-/// to be as far from the edit's end as it was, because a split import adds its lines at the start.
-pub(crate) fn offset_after(edits: &[Edit], offset: usize) -> usize {
-    let earlier = edits.iter().filter(|edit| edit.range.start <= offset);
-    earlier.fold(offset, |moved, edit| {
-        let behind = edit.range.len().min(offset - edit.range.start);
-        let ahead = edit.range.len() - behind;
-        moved + edit.text.len().saturating_sub(ahead) - behind
-    })
+/// The number of the line that the code at `offset` is on, once `edits` are made.
+pub(crate) fn line_number_after(text: &str, edits: &[Edit], offset: usize) -> usize {
+    let lines = |text: &str| text.matches('\n').count();
+    edits.iter().filter(|edit| edit.range.start <= offset).fold(
+        line_number(text, offset),
+        |number, edit| {
+            let passed = lines(&text[edit.range.start..edit.range.end.min(offset)]);
+            // Inside an edit, the best guess is the same line of the new text.
+            let added = if offset < edit.range.end {
+                passed.min(lines(&edit.text))
+            } else {
+                lines(&edit.text)
+            };
+            number + added - passed
+        },
+    )
 }
 
 pub(crate) fn line_start(text: &str, offset: usize) -> usize {

@@ -16,7 +16,7 @@ use crate::paths::relative;
 use crate::plan::{Plan, Settings};
 use crate::report::{Remarks, count, say};
 use crate::source::{Kind, public_api};
-use crate::text::{apply, line_number, offset_after};
+use crate::text::line_number_after;
 use crate::workspace::{self, Boundary, Member, Role, ScannedFile};
 use crate::{graph, versions, writes};
 use upstream::Upstream;
@@ -63,7 +63,8 @@ pub(crate) fn run(
     tokio_notice.into_iter().for_each(say);
     say(format!(
         "\nTo undo this, remove `{}` from [patch] in Cargo.toml, and delete {folder}.\n\
-         The copy gets no updates. To upgrade, undo it, run `cargo update {name}`, and patch again.",
+         Cargo then takes the newest {name} that is allowed. The copy gets no updates, so to \
+         upgrade, undo this and patch again.",
         patched.key
     ));
     let heading =
@@ -95,7 +96,7 @@ fn choose<'a>(metadata: &'a Metadata, wanted: &str) -> Result<&'a Package> {
         "{name} is a member of the workspace; `cargo heartlock migrate` moves it"
     );
     ensure!(
-        !graph::defines_the_types(package),
+        !workspace::defines_the_types(package),
         "{name} only defines the types; it is the code which names them that has to move"
     );
     ensure!(
@@ -169,13 +170,13 @@ fn public_types(files: &[ScannedFile]) -> Remarks {
     let mut remarks = Remarks::default();
     for file in files.iter().filter(|file| !file.is_generated) {
         let (text, edits) = (&file.text.plain, &file.scan.edits);
-        let (api, moved) = (public_api::ranges(text), apply(text, edits));
+        let api = public_api::ranges(text);
         for finding in &file.scan.findings {
-            let Kind::ChangedType(item) = &finding.kind else { continue };
+            let (Kind::ChangedType(item) | Kind::Wedgeable(item)) = &finding.kind else { continue };
             if file.role_of(finding) == Role::Normal
                 && api.iter().any(|part| part.contains(&finding.offset))
             {
-                let line = line_number(&moved, offset_after(edits, finding.offset));
+                let line = line_number_after(text, edits, finding.offset);
                 remarks.add(&file.path, line, format!("was `{item}`"));
             }
         }

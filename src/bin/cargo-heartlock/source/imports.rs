@@ -9,8 +9,12 @@ use proc_macro2::{Delimiter, TokenTree};
 use super::tokens::{Path, after_separator, contents, end, group, is_punct, is_word, start};
 
 pub(super) struct Statement {
-    /// From its first attribute up to its tree, as in `#[cfg(unix)] pub use `.
-    pub(super) head: Range<usize>,
+    /// Where its first attribute or doc comment is, if it has any, or else its first word.
+    pub(super) start: usize,
+    /// Its attributes and doc comments.
+    pub(super) attributes: Vec<Range<usize>>,
+    /// The words before its tree, as in `pub(crate) use `.
+    pub(super) words: Range<usize>,
     /// Where the keyword `use` is.
     pub(super) keyword: usize,
     pub(super) is_public: bool,
@@ -59,7 +63,12 @@ impl Statement {
         let without_visibility = strip_visibility(before);
         let first = strip_attributes(without_visibility).len();
         Some(Self {
-            head: start(&tokens[first])..tree.range.start,
+            start: start(&tokens[first]),
+            attributes: without_visibility[first..]
+                .chunks(2)
+                .map(|pair| start(&pair[0])..end(&pair[1]))
+                .collect(),
+            words: start(&tokens[without_visibility.len()])..tree.range.start,
             keyword: start(keyword),
             is_public: without_visibility.len() < before.len(),
             tree,

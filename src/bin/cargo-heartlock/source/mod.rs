@@ -7,6 +7,7 @@ mod docs;
 mod excuses;
 mod imports;
 pub(crate) mod items;
+mod judge;
 pub(crate) mod public_api;
 mod scan;
 mod scope;

@@ -52,9 +52,13 @@ impl<'a> Scopes<'a> {
     }
 
     /// Enters a block, and learns its imports first, since they also hold for the lines above them.
-    pub(super) fn enter(&mut self, tokens: &[TokenTree], is_module: bool) {
-        let statements = (0..tokens.len()).filter_map(|index| Statement::read(tokens, index));
-        let leaves: Vec<Leaf> = statements.flat_map(|statement| statement.leaves()).collect();
+    pub(super) fn enter(
+        &mut self,
+        tokens: &[TokenTree],
+        statements: &[Statement],
+        is_module: bool,
+    ) {
+        let leaves: Vec<Leaf> = statements.iter().flat_map(Statement::leaves).collect();
 
         let mut scope = Scope { is_module, ..Scope::default() };
         scope.names.extend(declared_names(tokens).map(|name| (name, None)));

@@ -21,31 +21,44 @@ pub(super) fn rewrite(
     text: &str,
     statement: &Statement,
     destinations: &HashMap<usize, Destination>,
-) -> Edit {
+) -> [Edit; 2] {
     let mut splitter = Splitter { text, statement, destinations, lifted: Vec::new() };
     let remainder = splitter.remainder(&statement.tree, false);
     let mut lifted = splitter.lifted;
+    // If everything was lifted, the last part takes the old statement's place. No comment can go
+    // after that one, since more code may follow on its line.
+    let (tree, last_comments) = remainder.map(|tree| (tree, Vec::new())).unwrap_or_else(|| {
+        let Lifted { tree, above, beside } = lifted.pop().expect("only lifting empties a tree");
+        (tree, above.into_iter().chain(beside).collect())
+    });
 
-    let head = &text[statement.head.clone()];
-    let new_line = format!("\n{}", indentation(text, statement.head.start));
-    let starts_line =
-        text[line_start(text, statement.head.start)..statement.head.start].trim() == "";
-    // The last statement ends with the old one's semicolon, so no comment can go after it.
-    if let (None, Some(last)) = (&remainder, lifted.last_mut()) {
-        last.above.extend(last.beside.take());
-    }
+    let new_line = format!("\n{}", indentation(text, statement.start));
+    let starts_line = text[line_start(text, statement.start)..statement.start].trim().is_empty();
+    let lines = |comments: &[String]| {
+        comments.iter().map(|line| line.clone() + &new_line).collect::<String>()
+    };
+    let head = head(text, statement, &new_line);
     let mut new = String::new();
-    for (index, part) in lifted.iter().enumerate() {
-        new.extend(part.above.iter().flat_map(|comment| [comment, &new_line]).map(String::as_str));
-        new.extend([head, &part.tree]);
-        if remainder.is_some() || index + 1 < lifted.len() {
-            new.push(';');
-            new.extend(part.beside.iter().flat_map(|comment| [" ", comment]));
-            new += if starts_line || part.beside.is_some() { &new_line } else { " " };
-        }
+    for Lifted { tree, above, beside } in lifted {
+        new += &format!("{}{head}{tree};", lines(&above));
+        new.extend(beside.iter().flat_map(|comment| [" ", comment]));
+        new += if starts_line || beside.is_some() { &new_line } else { " " };
     }
-    new.extend(remainder.iter().flat_map(|tree| [head, tree]));
-    Edit { range: statement.head.start..statement.tree.range.end, text: new }
+    [
+        Edit { range: statement.start..statement.start, text: new + &lines(&last_comments) },
+        Edit { range: statement.tree.range.clone(), text: tree },
+    ]
+}
+
+/// What goes before a lifted tree: the old statement's attributes and words, but not its docs.
+fn head(text: &str, statement: &Statement, new_line: &str) -> String {
+    let attributes =
+        statement.attributes.iter().filter(|range| text[range.start..].starts_with('#'));
+    let attributes = attributes.flat_map(|range| {
+        let ends_line = text[range.end..statement.words.start].contains('\n');
+        [&text[range.clone()], if ends_line { new_line } else { " " }]
+    });
+    attributes.chain([&text[statement.words.clone()]]).collect()
 }
 
 /// A part of a group that becomes a statement of its own, and its comments.
@@ -192,12 +205,12 @@ impl<'a> Splitter<'a> {
     /// Where `child`'s comma ends, or the comment after that if it ends the line.
     fn end_of_entry(&self, child: &Tree, limit: usize) -> usize {
         let end = child.comma.map_or(child.range.end, |comma| comma + 1);
-        match self.text[end..limit].split_once('\n') {
-            Some((rest, _)) if rest.trim().starts_with("//") || rest.trim().ends_with("*/") => {
-                end + rest.len()
-            }
-            _ => end,
-        }
+        let Some((rest, _)) = self.text[end..limit].split_once('\n') else { return end };
+        // A block comment that goes on to the next line is left for the next entry.
+        let are_blocks_closed = rest.matches("/*").count() == rest.matches("*/").count();
+        let is_comment =
+            rest.trim().starts_with("//") || (rest.contains("/*") && are_blocks_closed);
+        if is_comment { end + rest.len() } else { end }
     }
 
     /// Hands the comments around `child` to the statements that it became.

@@ -121,12 +121,13 @@ pub(super) fn role_of(member: &Member, file: &Utf8Path) -> Role {
     let closeness = |target: &Target| {
         let root = normalize(&target.src_path);
         let folder = folder_of(&root);
-        if root == file {
-            Some(usize::MAX)
+        // A build script lies in the package's own folder, but not every file below is its module.
+        let is_near = if folder == member.folder() {
+            folder_of(file) == folder
         } else {
-            // A build script lies in the package's own folder, which is above every file.
-            (file.starts_with(folder) && folder != member.folder()).then(|| folder.as_str().len())
-        }
+            file.starts_with(folder)
+        };
+        is_near.then(|| (root == file, folder.as_str().len()))
     };
     let targets = member.package.targets.iter();
     let nearest = targets

@@ -78,3 +78,10 @@ pub(crate) fn allows_at_least(requirement: &VersionReq, oldest: &Version) -> boo
         .chain([oldest.clone()])
         .any(|version| version >= *oldest && requirement.matches(&version))
 }
+
+/// Whether `package` only offers the types, so that it is their users that have to move. tower is
+/// not such a one, since its `Buffer` has a channel inside.
+pub(crate) fn defines_the_types(package: &Package) -> bool {
+    package.name == "heartlock"
+        || Origin::of_package(&package.name).is_some_and(|origin| origin != Origin::Tower)
+}

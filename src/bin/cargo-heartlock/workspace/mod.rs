@@ -10,7 +10,7 @@ use cargo_metadata::camino::Utf8Path;
 use cargo_metadata::{CargoOpt, Metadata, MetadataCommand};
 
 pub(crate) use files::{Boundary, Role};
-pub(crate) use member::{Member, allows_at_least};
+pub(crate) use member::{Member, allows_at_least, defines_the_types};
 pub(crate) use survey::{ScannedFile, survey};
 
 /// Describes the members alone, which needs no network and writes no lock file.
@@ -39,7 +39,7 @@ fn run(command: &mut MetadataCommand, manifest: Option<&Utf8Path>) -> Result<Met
 pub(crate) fn members<'a>(metadata: &'a Metadata, boundary: &Boundary) -> Vec<Member<'a>> {
     let packages = metadata.workspace_packages().into_iter();
     let own = packages.filter(|package| {
-        package.name != "heartlock" && !boundary.is_vendored(&package.manifest_path)
+        !defines_the_types(package) && !boundary.is_vendored(&package.manifest_path)
     });
     own.map(Member::new).collect()
 }

@@ -1,0 +1,287 @@
+//! Decides what each path, import and call in a file means for the move, and records that.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+
+use proc_macro2::{Delimiter, TokenTree};
+
+use super::excuses::Excuses;
+use super::imports::Statement;
+use super::items::{self, Move, Origin};
+use super::scan::{Finding, Kind, Scan};
+use super::scope::{CrateNames, Meaning, Scopes};
+use super::split::{self, Destination};
+use super::tokens::{Path, end, is_punct, is_word, start};
+use crate::text::Edit;
+
+const BUILDER_LIMIT: &str = "tower::ServiceBuilder::concurrency_limit";
+
+/// What the tokens that are being read are inside of.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Context {
+    pub(super) test: bool,
+    pub(super) exported_macro: bool,
+    /// `quote!` or the like, whose code is compiled in another crate.
+    pub(super) quote: bool,
+}
+
+struct SeenImport {
+    canonical: String,
+    is_public: bool,
+    context: Context,
+}
+
+/// What became of the paths that start from one import.
+#[derive(Default)]
+struct Traffic {
+    rewritten: bool,
+    kept: bool,
+}
+
+pub(super) struct Judge<'a> {
+    text: &'a str,
+    names: &'a CrateNames,
+    excuses: Excuses,
+    /// These three are keyed by the offset of an import's leaf.
+    imports: BTreeMap<usize, SeenImport>,
+    excused_imports: HashSet<usize>,
+    traffic: HashMap<usize, Traffic>,
+    /// The offsets of the `concurrency_limit` calls that are known to be tower's.
+    handled_limits: HashSet<usize>,
+    scan: Scan,
+}
+
+impl<'a> Judge<'a> {
+    pub(super) fn new(text: &'a str, names: &'a CrateNames, excuses: Excuses) -> Self {
+        Self {
+            text,
+            names,
+            excuses,
+            imports: BTreeMap::new(),
+            excused_imports: HashSet::new(),
+            traffic: HashMap::new(),
+            handled_limits: HashSet::new(),
+            scan: Scan::default(),
+        }
+    }
+
+    /// Learns which of a block's imports are excused, since a use of one may come before it.
+    pub(super) fn foresee(&mut self, statements: &[Statement]) {
+        for statement in statements {
+            let whole = [statement.start, statement.keyword, statement.tree.range.end - 1];
+            for leaf in statement.leaves() {
+                let mut places = whole.iter().chain(&leaf.ancestors).chain([&leaf.offset]);
+                if places.any(|&offset| self.excuses.cover(offset)) {
+                    self.excused_imports.insert(leaf.offset);
+                }
+            }
+        }
+    }
+
+    /// Judges a path outside a `use`. `after` has the tokens that follow it.
+    pub(super) fn path(
+        &mut self,
+        path: &Path,
+        meaning: Option<Meaning>,
+        after: &[TokenTree],
+        context: Context,
+    ) {
+        let first = &path.segments[0];
+        if let Some(Meaning { canonical, .. }) = &meaning {
+            // A lone `sync` is a variable, even where a module of that name is in scope.
+            let is_lone = path.segments.len() == 1 && first.name.starts_with(char::is_lowercase);
+            if is_lone && items::wedgeable(canonical).is_none() {
+                return;
+            }
+            if items::is_service_builder(canonical) && !context.quote {
+                self.builder_chain(after, context);
+            }
+        }
+        let offset = first.range.start;
+        let is_excused = self.excuses.cover(offset);
+        if let Some(new) = self.mention(path, meaning.as_ref(), offset, is_excused, context) {
+            self.scan.edits.push(path.respell(&new));
+        }
+    }
+
+    pub(super) fn import(&mut self, statement: &Statement, scopes: &Scopes, context: Context) {
+        let mut destinations = HashMap::new();
+        for leaf in statement.leaves() {
+            let is_excused = self.excused_imports.contains(&leaf.offset);
+            let meaning = scopes.resolve(&leaf.path);
+            let new = self.mention(&leaf.path, meaning.as_ref(), leaf.offset, is_excused, context);
+            if let Some(path) = new {
+                let old_name = leaf.name.filter(|name| Some(name) != path.last());
+                destinations.insert(leaf.offset, Destination { path, old_name });
+            }
+            if let Some(Meaning { canonical, .. }) = meaning.filter(|_| !is_excused) {
+                let is_public = statement.is_public;
+                self.imports.insert(leaf.offset, SeenImport { canonical, is_public, context });
+            }
+        }
+        if !destinations.is_empty() {
+            self.scan.edits.extend(split::rewrite(self.text, statement, &destinations));
+        }
+    }
+
+    /// Records what `path` names, and returns its new segments if it has to be rewritten.
+    fn mention(
+        &mut self,
+        path: &Path,
+        meaning: Option<&Meaning>,
+        offset: usize,
+        is_excused: bool,
+        context: Context,
+    ) -> Option<Vec<String>> {
+        let Some(Meaning { canonical, import }) = meaning else {
+            if !is_excused {
+                self.unresolved(path, offset, context);
+            }
+            return None;
+        };
+        // A path that starts from an import which moves is moved along with it.
+        let moved_import =
+            import.as_ref().filter(|import| items::find_move(&import.canonical).is_some());
+        let is_excused = is_excused
+            || moved_import.is_some_and(|import| self.excused_imports.contains(&import.offset));
+        let to_make = items::find_move(canonical).filter(|_| !is_excused && moved_import.is_none());
+        if let Some(import) = import {
+            let traffic = self.traffic.entry(import.offset).or_default();
+            traffic.rewritten |= to_make.is_some();
+            traffic.kept |= to_make.is_none();
+        }
+        if is_excused {
+            return None;
+        }
+
+        let is_repeat = import.as_ref().is_some_and(|by| items::wedgeable(&by.canonical).is_some());
+        if let Some(item) = items::wedgeable(canonical).filter(|_| !is_repeat) {
+            self.record(offset, Kind::Wedgeable(item.to_owned()), context);
+        }
+        if let Some(item) = items::changed_type(canonical) {
+            self.record(offset, Kind::ChangedType(item.to_owned()), context);
+        }
+        if items::is_tower_load(canonical) {
+            self.record(offset, Kind::TowerLoad, context);
+        }
+        self.make_move(to_make?, canonical, offset, context)
+    }
+
+    fn make_move(
+        &mut self,
+        to_make: &Move,
+        canonical: &str,
+        offset: usize,
+        context: Context,
+    ) -> Option<Vec<String>> {
+        if context.quote {
+            self.quoted(offset, context);
+            return None;
+        }
+        self.record_move(to_make.origin, offset, context);
+        let rest = &canonical[to_make.from.len()..];
+        let new = format!("{}::{}{rest}", self.names.heartlock, to_make.to);
+        Some(new.split("::").map(str::to_owned).collect())
+    }
+
+    fn record_move(&mut self, origin: Origin, offset: usize, context: Context) {
+        self.record(offset, Kind::Moved(origin), context);
+        if context.exported_macro {
+            let advice =
+                "this exported macro now names heartlock, so its callers must depend on it";
+            self.record(offset, Kind::ByHand(advice.into()), context);
+        }
+    }
+
+    /// Reports a `tokio::sync` that is not the one in the manifest, as in `other::tokio::sync`.
+    fn unresolved(&mut self, path: &Path, offset: usize, context: Context) {
+        let names = path.names();
+        let Some(from) = names.windows(2).position(|pair| pair == ["tokio", "sync"]) else {
+            return;
+        };
+        if let Some(item) = items::wedgeable(&names[from..].join("::")) {
+            self.record(offset, Kind::Wedgeable(item.to_owned()), context);
+        }
+        if context.quote {
+            return self.quoted(offset, context);
+        }
+        let advice = format!(
+            "`{}` does not start from a tokio 1 in this package's manifest: move it by hand",
+            names[..from + 2].join("::")
+        );
+        self.record(offset, Kind::ByHand(advice), context);
+    }
+
+    fn quoted(&mut self, offset: usize, context: Context) {
+        let advice =
+            "this code is generated for other crates: move it once they depend on heartlock";
+        self.record(offset, Kind::ByHand(advice.into()), context);
+    }
+
+    /// Rewrites the `.concurrency_limit(n)` in the calls that follow `ServiceBuilder::new`.
+    fn builder_chain(&mut self, tokens: &[TokenTree], context: Context) {
+        let is_chained = |token: &&TokenTree| match token {
+            TokenTree::Punct(punct) => ".:<>".contains(punct.as_char()),
+            TokenTree::Group(group) => group.delimiter() == Delimiter::Parenthesis,
+            other => !is_word(other, "service") && !is_word(other, "service_fn"),
+        };
+        let chain = &tokens[..tokens.iter().take_while(is_chained).count()];
+        for call in chain.windows(3) {
+            let [dot, method, arguments] = call else { continue };
+            let offset = start(method);
+            let is_limit = is_punct(dot, '.') && is_word(method, "concurrency_limit");
+            if !is_limit || self.excuses.cover(offset) || !self.handled_limits.insert(offset) {
+                continue;
+            }
+            self.record(offset, Kind::Wedgeable(BUILDER_LIMIT.into()), context);
+            self.record_move(Origin::Tower, offset, context);
+            let layer =
+                format!("layer({}::tower::ConcurrencyLimitLayer::new", self.names.heartlock);
+            self.scan.edits.push(Edit { range: offset..end(method), text: layer });
+            self.scan.edits.push(Edit { range: end(arguments)..end(arguments), text: ")".into() });
+        }
+    }
+
+    /// Types are not known here, so these calls are told by their names.
+    pub(super) fn call(&mut self, name: &str, offset: usize, is_method: bool, context: Context) {
+        let uses = |origin| self.names.origins.values().any(|used| *used == origin);
+        match name {
+            _ if self.excuses.cover(offset) => {}
+            "notify_one" | "notify_last" if uses(Origin::Tokio) => {
+                let is_condvar = self.text.contains("Condvar") && !self.text.contains("Notify");
+                if !is_condvar && !self.text[..offset].ends_with("fn ") {
+                    self.record(offset, Kind::NotifyOne, context);
+                }
+            }
+            "concurrency_limit"
+                if is_method && uses(Origin::Tower) && !self.handled_limits.contains(&offset) =>
+            {
+                self.record(offset, Kind::Wedgeable(BUILDER_LIMIT.into()), context);
+                let advice = "if this is tower's `ServiceBuilder`, call \
+                    `.layer(heartlock::tower::ConcurrencyLimitLayer::new(..))`, with the `tower` feature";
+                self.record(offset, Kind::ByHand(advice.into()), context);
+            }
+            _ => {}
+        }
+    }
+
+    /// Judges each import by the paths that started from it, now that all have been seen.
+    pub(super) fn finish(mut self) -> Scan {
+        for (offset, import) in std::mem::take(&mut self.imports) {
+            let traffic = self.traffic.remove(&offset).unwrap_or_default();
+
+            // Other files may reach the locks through this import, and we would not see that.
+            let serves_other_files = import.is_public || !traffic.kept;
+            if items::is_wedgeable_module(&import.canonical) && serves_other_files {
+                self.record(offset, Kind::Wedgeable(import.canonical), import.context);
+            } else if traffic.rewritten && !traffic.kept && !import.is_public {
+                let advice = "this file no longer uses this import: remove it if no other does";
+                self.record(offset, Kind::ByHand(advice.into()), import.context);
+            }
+        }
+        self.scan
+    }
+
+    pub(super) fn record(&mut self, offset: usize, kind: Kind, context: Context) {
+        self.scan.findings.push(Finding { offset, kind, only_in_tests: context.test });
+    }
+}

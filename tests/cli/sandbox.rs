@@ -1,0 +1,162 @@
+//! A temporary workspace, with a cargo and a git that see nothing of the machine's own settings.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::{env, fs, process};
+
+use crate::registry;
+
+pub(crate) const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+/// A dependency on each crate that has counterparts.
+pub(crate) const EVERY_ORIGIN: &str = r#"[dependencies]
+tokio = "1"
+tokio-stream = "0.1"
+tokio-util = "0.7"
+tower = "0.5"
+"#;
+
+/// A file that moves, and what it becomes.
+pub(crate) const OLD: &str = "pub use tokio::sync::Mutex;\n";
+pub(crate) const NEW: &str = "pub use heartlock::sync::Mutex;\n";
+
+pub(crate) fn manifest(name: &str, rest: &str) -> String {
+    format!("[package]\nname = \"{name}\"\nversion = \"1.0.0\"\nedition = \"2021\"\n\n{rest}")
+}
+
+pub(crate) struct Sandbox {
+    /// Has the workspace, cargo's home and the registry in it.
+    pub(crate) base: PathBuf,
+    pub(crate) root: PathBuf,
+}
+
+impl Sandbox {
+    pub(crate) fn new() -> Self {
+        static MADE: AtomicUsize = AtomicUsize::new(0);
+        let name =
+            format!("heartlock-cli-{}-{}", process::id(), MADE.fetch_add(1, Ordering::Relaxed));
+        let base = env::temp_dir().join(name);
+        let sandbox = Self { root: base.join("workspace"), base };
+        fs::create_dir_all(&sandbox.root).unwrap();
+        registry::install(&sandbox);
+        sandbox
+    }
+
+    /// A workspace that is one library. `tables` is its manifest after `[package]`.
+    pub(crate) fn package(tables: &str, library: &str) -> Self {
+        let sandbox = Self::new();
+        sandbox.write("Cargo.toml", manifest("app", tables)).write("src/lib.rs", library);
+        sandbox
+    }
+
+    pub(crate) fn write(&self, path: &str, contents: impl AsRef<[u8]>) -> &Self {
+        let path = self.root.join(path);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, contents).unwrap();
+        self
+    }
+
+    pub(crate) fn read(&self, path: &str) -> String {
+        fs::read_to_string(self.root.join(path)).unwrap()
+    }
+
+    /// Every file in the workspace, apart from git's and the build's.
+    pub(crate) fn snapshot(&self) -> BTreeMap<PathBuf, Vec<u8>> {
+        let entries = walkdir::WalkDir::new(&self.root).into_iter();
+        let entries = entries.filter_entry(|entry| entry.file_name() != ".git").map(Result::unwrap);
+        let files = entries.map(|entry| entry.into_path()).filter(|path| path.is_file());
+        files.map(|path| (path.clone(), fs::read(path).unwrap())).collect()
+    }
+
+    /// Runs `cargo heartlock` with these words.
+    pub(crate) fn heartlock(&self, words: &str) -> Run {
+        self.run(env!("CARGO_BIN_EXE_cargo-heartlock"), &format!("heartlock {words}"), &self.root)
+    }
+
+    /// Migrates, and checks that a second run changes nothing.
+    #[track_caller]
+    pub(crate) fn migrate(&self) -> Run {
+        let first = self.heartlock("migrate --allow-no-vcs --allow-dirty").exits(0);
+        let moved = self.snapshot();
+        self.heartlock("migrate").exits(0).says("Nothing to move.");
+        assert!(self.snapshot() == moved, "a second run changed a file");
+        first
+    }
+
+    #[track_caller]
+    pub(crate) fn cargo(&self, words: &str) -> Run {
+        self.run(env!("CARGO"), words, &self.root).exits(0)
+    }
+
+    #[track_caller]
+    pub(crate) fn git(&self, folder: &str, words: &str) {
+        let words = format!("-c user.name=test -c user.email=test@example.invalid {words}");
+        self.run("git", &words, &self.root.join(folder)).exits(0);
+    }
+
+    /// Makes `folder` a repository if it is not one, and commits all that is in it.
+    pub(crate) fn commit(&self, folder: &str) {
+        for words in ["init", "add --all", "commit --message=files"] {
+            self.git(folder, words);
+        }
+    }
+
+    fn run(&self, program: &str, words: &str, folder: &Path) -> Run {
+        let mut command = Command::new(program);
+        let is_setting = |name: &str| {
+            ["CARGO_", "GIT_", "RUSTFLAGS", "RUSTDOCFLAGS"]
+                .iter()
+                .any(|start| name.starts_with(start))
+        };
+        for (name, _) in env::vars_os().filter(|(name, _)| is_setting(&name.to_string_lossy())) {
+            command.env_remove(name);
+        }
+        let output = command
+            .args(words.split_whitespace())
+            .current_dir(folder)
+            .env("CARGO", env!("CARGO"))
+            .env("CARGO_HOME", self.base.join("cargo"))
+            .env("CARGO_TARGET_DIR", self.base.join("target"))
+            .env("GIT_CONFIG_GLOBAL", self.base.join("gitconfig"))
+            .env("GIT_CONFIG_NOSYSTEM", "1")
+            .env("GIT_CEILING_DIRECTORIES", &self.base)
+            .output()
+            .unwrap();
+        let text = String::from_utf8([output.stdout, output.stderr].concat()).unwrap();
+        Run { code: output.status.code(), text }
+    }
+}
+
+impl Drop for Sandbox {
+    fn drop(&mut self) {
+        _ = fs::remove_dir_all(&self.base);
+    }
+}
+
+/// How a command ended, and all that it printed.
+pub(crate) struct Run {
+    code: Option<i32>,
+    pub(crate) text: String,
+}
+
+impl Run {
+    #[track_caller]
+    pub(crate) fn exits(self, code: i32) -> Self {
+        assert_eq!(self.code, Some(code), "{}", self.text);
+        self
+    }
+
+    #[track_caller]
+    pub(crate) fn says(self, words: &str) -> Self {
+        assert!(self.text.contains(words), "{words:?} is not in:\n{}", self.text);
+        self
+    }
+
+    #[track_caller]
+    pub(crate) fn does_not_say(self, words: &str) -> Self {
+        assert!(!self.text.contains(words), "{words:?} is in:\n{}", self.text);
+        self
+    }
+}
