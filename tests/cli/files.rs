@@ -32,7 +32,8 @@ fn in_a_file_of_mixed_line_endings_each_line_keeps_its_own() {
 
 #[test]
 fn a_file_that_does_not_parse_is_named_and_left_alone() {
-    let files: [(&str, &[u8]); 3] = [
+    let files: [(&str, &[u8]); 4] = [
+        ("src/old_mac.rs", b"//! Lines end in CR alone.\ruse tokio::sync;\r"),
         ("src/grammar.rs", b"use tokio::sync;\n\nfn () {}\n"),
         ("src/unclosed.rs", b"use tokio::sync;\nfn f() {\n"),
         ("src/latin.rs", b"use tokio::sync; // \xe9\n"),
@@ -45,7 +46,8 @@ fn a_file_that_does_not_parse_is_named_and_left_alone() {
         .migrate()
         .says("src/grammar.rs:3: left alone, as it does not parse")
         .says("src/unclosed.rs:2: left alone, as it does not parse")
-        .says("src/latin.rs:1: left alone, as it is not UTF-8");
+        .says("src/old_mac.rs:1: left alone, as it does not parse (an unmatched bracket or quote, or a stray character)")
+.says("src/latin.rs:1: left alone, as it is not UTF-8");
     assert_eq!(sandbox.read("src/lib.rs"), NEW);
     for (path, bytes) in files {
         assert_eq!(fs::read(sandbox.root.join(path)).unwrap(), bytes);

@@ -15,7 +15,7 @@ mod split;
 mod tokens;
 mod walk;
 
-use proc_macro2::TokenStream;
+use proc_macro2::{LexError, TokenStream};
 
 pub(crate) use scan::{Finding, Kind, Scan};
 pub(crate) use scope::{CrateNames, renamed_extern_crates};
@@ -50,7 +50,9 @@ fn may_matter(text: &str, names: &CrateNames) -> bool {
 
 fn parse_and_scan(text: &str, names: &CrateNames) -> syn::Result<Scan> {
     let text = &*tokens::blank_shebang(text);
-    let stream: TokenStream = text.parse()?;
+    let stream: TokenStream = text.parse().map_err(|error: LexError| {
+        syn::Error::new(error.span(), "an unmatched bracket or quote, or a stray character")
+    })?;
     syn::parse2::<syn::File>(stream.clone())?;
     let (mut scan, doc_comments) = walk::scan(text, stream, names);
     for comments in doc_comments {
