@@ -209,8 +209,8 @@ fn it_says_when_tokio_or_rust_has_to_rise() {
         .says(&format!("Cargo.toml:9: tokio has to rise to {oldest}"));
     assert_eq!(pinned.read("src/lib.rs"), NEW);
 
-    let first_release = Sandbox::package("[dependencies]\nheartlock = '0.1'\ntokio = '1'\n", OLD);
-    first_release.migrate().says("Cargo.toml:7: heartlock has to rise to 0.2.0");
+    let earlier = Sandbox::package("[dependencies]\nheartlock = '0.0'\ntokio = '1'\n", OLD);
+    earlier.migrate().says(&format!("Cargo.toml:7: heartlock has to rise to {VERSION}"));
 
     for requirement in ["*", "1.2", "=1.50.3", ">1.60, <2"] {
         let tables = format!("[dependencies]\ntokio = '{requirement}'\n");

@@ -11,13 +11,14 @@ use crate::workspace::{Member, allows_at_least};
 /// The same as in this package's manifest, which a test checks.
 const OLDEST_TOKIO: Version = Version::new(1, 47, 0);
 const OLDEST_RUST: &str = env!("CARGO_PKG_RUST_VERSION");
-/// The first release that has `heartlock::sync`.
-const OLDEST_HEARTLOCK: Version = Version::new(0, 2, 0);
+/// The paths that this tool writes are those of its own release.
+const OLDEST_HEARTLOCK: &str = env!("CARGO_PKG_VERSION");
 
 /// What a person must change in `member`'s manifest: the key, and why.
 pub(crate) fn conflicts<'a>(member: &Member<'a>) -> Vec<(&'a str, String)> {
     let mut conflicts = Vec::new();
-    for (name, oldest) in [("tokio", OLDEST_TOKIO), ("heartlock", OLDEST_HEARTLOCK)] {
+    let oldest_heartlock = Version::parse(OLDEST_HEARTLOCK).expect("cargo checks our version");
+    for (name, oldest) in [("tokio", OLDEST_TOKIO), ("heartlock", oldest_heartlock)] {
         for dependency in member.dependencies_on(name) {
             let key = dependency.rename.as_deref().unwrap_or(name);
             // An older major version of tokio can stay beside the one that heartlock takes.
