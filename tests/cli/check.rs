@@ -72,6 +72,29 @@ fn a_module_that_other_files_may_reach_the_locks_through_is_an_error() {
 }
 
 #[test]
+fn a_path_through_another_files_import_is_an_error_and_is_listed_for_a_person() {
+    let library = "use tokio as rt; use tokio::*; pub use tokio_stream::wrappers::*;";
+    let reaching = [
+        ("use crate::rt::sync::Mutex;", "tokio::sync::Mutex"),
+        ("use super::rt::sync::mpsc;", "tokio::sync::mpsc"),
+        ("use super::*; fn f() { sync::RwLock::new(0); }", "tokio::sync::RwLock"),
+        ("use crate::*; type A = ReceiverStream<u8>;", "tokio_stream::wrappers::ReceiverStream"),
+    ];
+    let sandbox = Sandbox::package(EVERY_ORIGIN, library);
+    sandbox
+        .write("src/own.rs", "use super::*; use std::sync; type A = sync::Mutex<u8>;")
+        .write("src/harmless.rs", "use super::*; fn f(sync: u8) { rt::sync::oneshot::channel(); }");
+    sandbox.heartlock("check").exits(0);
+
+    for (text, item) in reaching {
+        sandbox.write("src/child.rs", text);
+        sandbox.heartlock("check").exits(1).says(&format!("`{item}` can")).says("1 error");
+        sandbox.migrate().says(&format!("src/child.rs:1: this seems to be `{item}`"));
+        assert_eq!(sandbox.read("src/child.rs"), text);
+    }
+}
+
+#[test]
 fn a_comment_excuses_a_line_and_what_it_imports() {
     finds_the_marked_lines(
         "fn above() { mpsc::channel(1); }

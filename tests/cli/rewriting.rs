@@ -38,6 +38,7 @@ fn a_path_that_moves_whole_changes_only_its_first_word() {
         "use {std::fmt, CRATE::sync::Mutex, ::CRATE::sync::RwLock};",
         "use CRATE :: /* spaced */ sync\n    ::Mutex;",
         "fn f(a: &mut ::CRATE::sync::Mutex<u8>) -> ::CRATE::sync::Notify { CRATE::sync::Notify::new() }",
+        "fn f<'a>(a: &'a ::CRATE::sync::Mutex<u8>) {}",
         "impl<T> Named for ::CRATE::sync::Mutex<T> {}",
         "fn f() { <CRATE::sync::Mutex<u8>>::new(0); CRATE::sync::mpsc::channel::<u8>(1); }",
         "fn f() -> S { S { lock:CRATE::sync::Mutex::new(0), ..CRATE::sync::rest() } }",

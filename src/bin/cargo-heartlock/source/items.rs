@@ -117,6 +117,12 @@ pub(super) fn find_move(path: &str) -> Option<&'static Move> {
     MOVES.iter().find(|candidate| is_within(path, candidate.from))
 }
 
+/// The names in `module` that move, or that have something inside which does.
+pub(super) fn ways_to_moves(module: &str) -> impl Iterator<Item = &'static str> {
+    let below = MOVES.iter().filter_map(move |one| one.from.strip_prefix(module));
+    below.filter_map(|rest| rest.strip_prefix("::")?.split("::").next())
+}
+
 pub(super) fn wedgeable(path: &str) -> Option<&str> {
     find_in(&WEDGEABLE, path)
 }

@@ -81,11 +81,12 @@ impl<'a> Judge<'a> {
     pub(super) fn path(
         &mut self,
         path: &Path,
-        meaning: Option<Meaning>,
+        scopes: &Scopes,
         after: &[TokenTree],
         context: Context,
     ) {
         let first = &path.segments[0];
+        let meaning = scopes.resolve(path);
         if let Some(Meaning { canonical, .. }) = &meaning {
             // A lone `sync` is a variable, even where a module of that name is in scope.
             let is_lone = path.segments.len() == 1 && first.name.starts_with(char::is_lowercase);
@@ -98,8 +99,13 @@ impl<'a> Judge<'a> {
         }
         let offset = first.range.start;
         let is_excused = self.excuses.cover(offset);
-        if let Some(new) = self.mention(path, meaning.as_ref(), offset, is_excused, context) {
-            self.scan.edits.push(path.respell(&new));
+        match meaning {
+            Some(meaning) => {
+                let new = self.mention(&meaning, offset, is_excused, context);
+                self.scan.edits.extend(new.map(|new| path.respell(&new)));
+            }
+            None if is_excused => {}
+            None => self.unresolved(path, scopes, offset, context),
         }
     }
 
@@ -107,14 +113,18 @@ impl<'a> Judge<'a> {
         let mut destinations = HashMap::new();
         for leaf in statement.leaves() {
             let is_excused = self.excused_imports.contains(&leaf.offset);
-            let meaning = scopes.resolve(&leaf.path);
-            let new = self.mention(&leaf.path, meaning.as_ref(), leaf.offset, is_excused, context);
-            if let Some(path) = new {
+            let Some(meaning) = scopes.resolve(&leaf.path) else {
+                if !is_excused {
+                    self.unresolved(&leaf.path, scopes, leaf.offset, context);
+                }
+                continue;
+            };
+            if let Some(path) = self.mention(&meaning, leaf.offset, is_excused, context) {
                 let old_name = leaf.name.filter(|name| Some(name) != path.last());
                 destinations.insert(leaf.offset, Destination { path, old_name });
             }
-            if let Some(Meaning { canonical, .. }) = meaning.filter(|_| !is_excused) {
-                let is_public = statement.is_public;
+            if !is_excused {
+                let (canonical, is_public) = (meaning.canonical, statement.is_public);
                 self.imports.insert(leaf.offset, SeenImport { canonical, is_public, context });
             }
         }
@@ -123,21 +133,14 @@ impl<'a> Judge<'a> {
         }
     }
 
-    /// Records what `path` names, and returns its new segments if it has to be rewritten.
+    /// Records what a path names, and returns its new segments if it has to be rewritten.
     fn mention(
         &mut self,
-        path: &Path,
-        meaning: Option<&Meaning>,
+        Meaning { canonical, import }: &Meaning,
         offset: usize,
         is_excused: bool,
         context: Context,
     ) -> Option<Vec<String>> {
-        let Some(Meaning { canonical, import }) = meaning else {
-            if !is_excused {
-                self.unresolved(path, offset, context);
-            }
-            return None;
-        };
         // A path that starts from an import which moves is moved along with it.
         let moved_import =
             import.as_ref().filter(|import| items::find_move(&import.canonical).is_some());
@@ -193,10 +196,10 @@ impl<'a> Judge<'a> {
     }
 
     /// Reports a `tokio::sync` that is not the one in the manifest, as in `other::tokio::sync`.
-    fn unresolved(&mut self, path: &Path, offset: usize, context: Context) {
+    fn unresolved(&mut self, path: &Path, scopes: &Scopes, offset: usize, context: Context) {
         let names = path.names();
         let Some(from) = names.windows(2).position(|pair| pair == ["tokio", "sync"]) else {
-            return;
+            return self.through_alias(&scopes.guesses(path), offset, context);
         };
         if let Some(item) = items::wedgeable(&names[from..].join("::")) {
             self.record(offset, Kind::Wedgeable(item.to_owned()), context);
@@ -208,6 +211,23 @@ impl<'a> Judge<'a> {
             "`{}` does not start from a tokio 1 in this package's manifest: move it by hand",
             names[..from + 2].join("::")
         );
+        self.record(offset, Kind::ByHand(advice), context);
+    }
+
+    /// Reports a path that seems to reach tokio's types through another module's import.
+    fn through_alias(&mut self, guesses: &[String], offset: usize, context: Context) {
+        let found = guesses.iter().find_map(|guess| {
+            let is_wedgeable =
+                items::is_wedgeable_module(guess) || items::wedgeable(guess).is_some();
+            let item = items::changed_type(guess).or(is_wedgeable.then_some(guess))?;
+            Some((item, is_wedgeable))
+        });
+        let Some((item, is_wedgeable)) = found else { return };
+        if is_wedgeable {
+            self.record(offset, Kind::Wedgeable(item.to_owned()), context);
+        }
+        let advice =
+            format!("this seems to be `{item}`, through another module's import: move it by hand");
         self.record(offset, Kind::ByHand(advice), context);
     }
 

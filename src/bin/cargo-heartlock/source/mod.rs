@@ -44,8 +44,8 @@ pub(crate) fn scan_markdown(text: &str, names: &CrateNames) -> Scan {
 fn may_matter(text: &str, names: &CrateNames) -> bool {
     const WORDS: [&str; 7] =
         ["tokio", "notify_", "concurrency_limit", "#[path", "include!", ".md\"", "doctest!"];
-    let mut words = WORDS.into_iter().chain(names.origins.keys().map(String::as_str));
-    words.any(|word| text.contains(word))
+    let own = names.origins.keys().chain(names.aliases.iter().map(|alias| &alias.name));
+    WORDS.into_iter().chain(own.map(String::as_str)).any(|word| text.contains(word))
 }
 
 fn parse_and_scan(text: &str, names: &CrateNames) -> syn::Result<Scan> {

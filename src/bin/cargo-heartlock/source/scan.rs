@@ -1,6 +1,7 @@
 //! What reading a file yields.
 
 use super::items::Origin;
+use super::scope::Alias;
 use crate::text::Edit;
 
 #[derive(Default)]
@@ -27,6 +28,8 @@ pub(crate) enum Kind {
     NotifyOne,
     /// Names tower's `Load`, or the balancer that asks for it.
     TowerLoad,
+    /// Imports a name that the package's other files may use too.
+    Alias(Alias),
     /// Pulls in another file, by a path relative to this one.
     Include(String),
     /// Needs a person, for this reason.

@@ -1,6 +1,6 @@
 //! Works out which crate's item a path names, from the imports around it in the same file.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use proc_macro2::{TokenStream, TokenTree};
 
@@ -9,9 +9,20 @@ use super::items::{self, Origin};
 use super::tokens::{Path, is_word};
 
 /// What one package's code calls the crates that matter here.
+#[derive(Clone)]
 pub(crate) struct CrateNames {
     pub(crate) origins: BTreeMap<String, Origin>,
     pub(crate) heartlock: String,
+    /// These are known only once all of the package's files have been scanned.
+    pub(crate) aliases: BTreeSet<Alias>,
+}
+
+/// A name that leads to something which moves, from an import that itself stays: the `rt` of
+/// `use tokio as rt`, or the `sync` of `use tokio::*`.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Alias {
+    pub(super) name: String,
+    canonical: String,
 }
 
 /// What a path names.
@@ -35,6 +46,8 @@ struct Scope {
     is_module: bool,
     /// It has `use super::*`, which brings them in after all.
     imports_parent: bool,
+    /// It has a glob that is not in `globs`, and so may have names from other files.
+    has_other_glob: bool,
     /// `None` is a name for something else, which hides a crate or a glob's item of that name.
     names: HashMap<String, Option<Meaning>>,
     globs: Vec<Import>,
@@ -84,6 +97,56 @@ impl<'a> Scopes<'a> {
                 break;
             }
         }
+        let scope = self.stack.last_mut().expect("a scope was just entered");
+        scope.has_other_glob = unknown.iter().any(|leaf| leaf.name.is_none());
+    }
+
+    /// The aliases that the innermost scope imports, each with the offset of its import.
+    pub(super) fn aliases(&self) -> Vec<(usize, Alias)> {
+        let Some(scope) = self.stack.last() else { return Vec::new() };
+        let mut aliases = Vec::new();
+        for (name, meaning) in &scope.names {
+            let Some(Meaning { canonical, import: Some(import) }) = meaning else { continue };
+            if name != "tokio" && items::ways_to_moves(canonical).next().is_some() {
+                let alias = Alias { name: name.clone(), canonical: canonical.clone() };
+                aliases.push((import.offset, alias));
+            }
+        }
+        for glob in &scope.globs {
+            let names = items::ways_to_moves(&glob.canonical);
+            for name in names.filter(|name| !scope.names.contains_key(*name)) {
+                let canonical = format!("{}::{name}", glob.canonical);
+                aliases.push((glob.offset, Alias { name: name.into(), canonical }));
+            }
+        }
+        aliases
+    }
+
+    /// What a path that `resolve` does not know would name, if it went through one of the package's
+    /// aliases. This goes by the name alone, so it is good enough to report but not to rewrite.
+    pub(super) fn guesses(&self, path: &Path) -> Vec<String> {
+        if self.crates.aliases.is_empty() || path.rooted {
+            return Vec::new();
+        }
+        let names = path.names();
+        let may_be_globbed = |name| {
+            self.look_up(name, self.stack.len()).is_none()
+                && self.stack.iter().any(|scope| scope.has_other_glob)
+        };
+        let places = match names[..] {
+            ["crate" | "$crate" | "super", ..] => 1..names.len(),
+            [variable] if variable.starts_with(char::is_lowercase) => 0..0,
+            [first, ..] if may_be_globbed(first) => 0..1,
+            _ => 0..0,
+        };
+        let mut guesses = Vec::new();
+        for place in places {
+            for alias in self.crates.aliases.iter().filter(|alias| alias.name == names[place]) {
+                guesses
+                    .push([&[alias.canonical.as_str()], &names[place + 1..]].concat().join("::"));
+            }
+        }
+        guesses
     }
 
     pub(super) fn leave(&mut self) {

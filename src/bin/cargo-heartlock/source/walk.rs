@@ -38,6 +38,11 @@ impl Walker<'_> {
             (0..tokens.len()).filter_map(|index| Statement::read(tokens, index)).collect();
         self.scopes.enter(tokens, &statements, is_module);
         self.judge.foresee(&statements);
+        if is_module {
+            for (offset, alias) in self.scopes.aliases() {
+                self.judge.record(offset, Kind::Alias(alias), outer);
+            }
+        }
         // Attributes change this for the item that they are on.
         let mut context = outer;
         let mut docs = DocComments::new();
@@ -136,6 +141,10 @@ impl Walker<'_> {
         rest: &'t [TokenTree],
         context: Context,
     ) -> Option<&'t [TokenTree]> {
+        // In `&'a ::tokio::sync::Mutex`, the lifetime is not the path's first segment.
+        if before.last().is_some_and(|quote| is_punct(quote, '\'')) {
+            return None;
+        }
         let (path, after) = Path::read(rest);
         let last = path.segments.last()?;
         let is_member =
@@ -144,7 +153,7 @@ impl Walker<'_> {
             self.judge.call(&last.name, last.range.start, is_member, context);
         }
         if !is_member {
-            self.judge.path(&path, self.scopes.resolve(&path), after, context);
+            self.judge.path(&path, &self.scopes, after, context);
         }
         Some(after)
     }

@@ -1,6 +1,6 @@
 //! One package, and what its code calls tokio and heartlock.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use cargo_metadata::camino::Utf8Path;
 use cargo_metadata::semver::{Version, VersionReq};
@@ -30,7 +30,7 @@ impl<'a> Member<'a> {
             }
         }
         let heartlock = heartlock_key(package).replace('-', "_");
-        Self { package, names: CrateNames { origins, heartlock } }
+        Self { package, names: CrateNames { origins, heartlock, aliases: BTreeSet::new() } }
     }
 
     pub(crate) fn folder(&self) -> &'a Utf8Path {

@@ -10,7 +10,7 @@ use cargo_metadata::camino::Utf8PathBuf;
 use super::files::{Boundary, Role, role_of};
 use super::member::Member;
 use crate::paths::{folder_of, normalize};
-use crate::source::{self, Finding, Kind, Scan};
+use crate::source::{self, CrateNames, Finding, Kind, Scan};
 use crate::text::Text;
 use crate::writes::real_path;
 
@@ -43,6 +43,28 @@ struct Job {
 
 /// The files in which something was found, sorted by path.
 pub(crate) fn survey(members: &[Member], boundary: &Boundary) -> Result<Vec<ScannedFile>> {
+    let mut jobs = first_jobs(members, boundary)?;
+    let mut names: Vec<_> = members.iter().map(|member| member.names.clone()).collect();
+    let mut files = scan_with_includes(jobs.clone(), &names, boundary)?;
+
+    // Few packages have an alias, and only those are scanned again, for the paths that use it.
+    for file in &files {
+        for finding in file.scan.findings.iter().filter(|finding| !finding.only_in_tests) {
+            if let Kind::Alias(alias) = &finding.kind {
+                names[file.member].aliases.insert(alias.clone());
+            }
+        }
+    }
+    files.retain(|file| names[file.member].aliases.is_empty());
+    jobs.retain(|job| !names[job.member].aliases.is_empty());
+    files.extend(scan_with_includes(jobs, &names, boundary)?);
+
+    files.sort_by(|a, b| (&a.path, a.member).cmp(&(&b.path, b.member)));
+    Ok(files)
+}
+
+/// The files in each member's folder, and beside those of its targets that lie outside it.
+fn first_jobs(members: &[Member], boundary: &Boundary) -> Result<Vec<Job>> {
     let mut jobs = Vec::new();
     for (index, member) in members.iter().enumerate() {
         let mut paths = boundary.rust_files(member.folder())?;
@@ -59,20 +81,26 @@ pub(crate) fn survey(members: &[Member], boundary: &Boundary) -> Result<Vec<Scan
             }
         }
     }
+    Ok(jobs)
+}
 
-    // Files can pull in others from outside the package's folder, so this goes in rounds.
+/// Files can pull in others from outside the package's folder, so this goes in rounds.
+fn scan_with_includes(
+    mut jobs: Vec<Job>,
+    names: &[CrateNames],
+    boundary: &Boundary,
+) -> Result<Vec<ScannedFile>> {
     let mut seen = HashSet::new();
     let mut files = Vec::new();
     while !jobs.is_empty() {
         jobs.retain(|job| seen.insert((job.member, job.path.clone())));
-        let scanned = scan_all(&jobs, members, boundary)?;
+        let scanned = scan_all(&jobs, names, boundary)?;
         jobs.clear();
         for file in &scanned {
             jobs.extend(included_by(file, boundary)?);
         }
         files.extend(scanned);
     }
-    files.sort_by(|a, b| (&a.path, a.member).cmp(&(&b.path, b.member)));
     Ok(files)
 }
 
@@ -92,11 +120,11 @@ fn included_by(file: &ScannedFile, boundary: &Boundary) -> Result<Vec<Job>> {
     Ok(jobs)
 }
 
-fn scan_all(jobs: &[Job], members: &[Member], boundary: &Boundary) -> Result<Vec<ScannedFile>> {
+fn scan_all(jobs: &[Job], names: &[CrateNames], boundary: &Boundary) -> Result<Vec<ScannedFile>> {
     let next = AtomicUsize::new(0);
     let work = || {
         let taken = std::iter::from_fn(|| jobs.get(next.fetch_add(1, Ordering::Relaxed)));
-        let scanned = taken.map(|job| scan_file(job, &members[job.member], boundary));
+        let scanned = taken.map(|job| scan_file(job, &names[job.member], boundary));
         scanned.filter(|file| !file.scan.findings.is_empty()).collect::<Vec<_>>()
     };
     thread::scope(|scope| {
@@ -110,14 +138,14 @@ fn scan_all(jobs: &[Job], members: &[Member], boundary: &Boundary) -> Result<Vec
     })
 }
 
-fn scan_file(job: &Job, member: &Member, boundary: &Boundary) -> ScannedFile {
+fn scan_file(job: &Job, names: &CrateNames, boundary: &Boundary) -> ScannedFile {
     let unreadable = |reason| (Text::new(String::new()), Scan::unreadable(0, reason));
     let (text, scan) = match fs::read(&job.path).map(String::from_utf8) {
         Ok(Ok(text)) => {
             let text = Text::new(text);
             let scan = match job.path.extension() {
-                Some("md") => source::scan_markdown(&text.plain, &member.names),
-                _ => source::scan_rust(&text.plain, &member.names),
+                Some("md") => source::scan_markdown(&text.plain, names),
+                _ => source::scan_rust(&text.plain, names),
             };
             (text, scan)
         }
