@@ -104,6 +104,38 @@ fn features_follow_what_the_code_uses() {
 }
 
 #[test]
+fn a_binary_whose_locks_are_in_a_library_gets_diagnostics() {
+    let sandbox = Sandbox::new();
+    let root = "[workspace]\nmembers = ['*']\n[workspace.dependencies]\ntokio = '1'\n";
+    sandbox.write("Cargo.toml", root);
+    let members = [
+        ("store", "lib", OLD, "tokio.workspace = true"),
+        ("api", "lib", "", "store.path = '../store'"),
+        ("server", "main", "fn main() {}", "api.path = '../api'\ntokio.workspace = true"),
+        ("thin", "main", "fn main() {}", "api.path = '../api'"),
+        ("maybe", "main", "fn main() {}", "api = { path = '../api', optional = true }"),
+        ("apart", "main", "fn main() {}", "tokio.workspace = true"),
+    ];
+    for (name, file, code, entries) in members {
+        let text = manifest(name, &format!("[dependencies]\n{entries}\n"));
+        sandbox
+            .write(&format!("{name}/Cargo.toml"), text)
+            .write(&format!("{name}/src/{file}.rs"), code);
+    }
+    sandbox.heartlock("migrate --dry-run --no-diagnostics").exits(0).says("edit 2 manifests");
+    sandbox.migrate().says("edited 4 manifests");
+    for (name, source) in
+        [("server", "workspace = true"), ("thin", &format!("version = \"{VERSION}\""))]
+    {
+        let entry = format!("heartlock = {{ {source}, features = [\"diagnostics\"] }}");
+        assert!(sandbox.read(&format!("{name}/Cargo.toml")).contains(&entry), "{name}");
+    }
+    sandbox
+        .cargo("tree --package thin --edges features --invert heartlock")
+        .says("feature \"diagnostics\"");
+}
+
+#[test]
 fn an_entry_that_is_already_there_gains_what_it_lacks() {
     let tables = "[dependencies]\n-heartlock = \"V\" # ours\n+heartlock = { version = \"V\", features = [\"tower\"] } # ours\ntower = '0.5'";
     edits(&[("src/lib.rs", "use tower::limit::ConcurrencyLimit;")], tables);

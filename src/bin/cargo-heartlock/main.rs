@@ -10,6 +10,7 @@
 //! | `source` | Scans one file |
 
 mod arguments;
+mod binaries;
 mod check;
 mod graph;
 mod manifest;

@@ -3,15 +3,16 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
+use cargo_metadata::Edition;
 use cargo_metadata::camino::{Utf8Path, Utf8PathBuf};
-use cargo_metadata::{Edition, Target};
 
-use crate::manifest::{Additions, Manifest, Need, Supply, add_heartlock, share_heartlock};
+use crate::manifest::{self, Additions, Manifest, Need, Supply, add_heartlock, share_heartlock};
 use crate::report::Remarks;
 use crate::source::Kind;
+use crate::source::items::Origin;
 use crate::text::{line_number, line_number_after};
-use crate::versions;
 use crate::workspace::{Member, ScannedFile};
+use crate::{binaries, versions};
 
 #[derive(Default)]
 pub(crate) struct Plan {
@@ -64,6 +65,9 @@ impl Plan {
         }
         additions.retain(|_, additions| !additions.needs.is_empty());
         plan.packages = additions.len();
+        if settings.diagnostics {
+            binaries::add_diagnostics(members, &mut additions);
+        }
         plan.edit_manifests(members, additions, settings)?;
         plan.manifests = plan.changes.len();
         plan.changes.extend(sources);
@@ -106,8 +110,11 @@ impl Plan {
         let mut others = Vec::new();
         for (index, mut additions) in additions {
             let member = &members[index];
-            additions.diagnostics =
-                settings.diagnostics && member.package.targets.iter().any(Target::is_bin);
+            // Cargo would refuse the ring of tower and heartlock.
+            let would_be_a_ring = additions.tower_load
+                && additions.needs.iter().any(|need| need.origin == Origin::Tower)
+                && manifest::has_patched_tower(&root);
+            additions.tower_load &= !would_be_a_ring;
             let path = &member.package.manifest_path;
             let mut own = (*path != root.path).then(|| Manifest::read(path)).transpose()?;
             let manifest = own.as_mut().unwrap_or(&mut root);
@@ -117,6 +124,11 @@ impl Plan {
             if outcome.must_not_be_optional {
                 let advice =
                     "heartlock is optional here, but code that is always built now names it";
+                problems.push((member.heartlock_key(), advice.into()));
+            }
+            if would_be_a_ring {
+                let advice = "`tower-load` is left off, as tower is patched: undo that patch if the \
+                    limit must be a `Load`";
                 problems.push((member.heartlock_key(), advice.into()));
             }
             for (key, advice) in problems {

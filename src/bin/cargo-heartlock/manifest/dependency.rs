@@ -26,6 +26,8 @@ pub(crate) struct Additions {
     pub(crate) needs: BTreeSet<Need>,
     pub(crate) tower_load: bool,
     pub(crate) diagnostics: bool,
+    /// A binary that needs heartlock only for `diagnostics` gets it as it has this dependency.
+    pub(crate) along_with: Option<String>,
 }
 
 /// What is left to do after `add_heartlock`.
@@ -135,6 +137,11 @@ fn wanted_entries(
             let wanted = entries.entry(model.place.clone()).or_default();
             wanted.features.extend(features);
             wanted.models.push(model);
+        }
+    }
+    if let Some(key) = &additions.along_with {
+        for model in models(declarations(document, &[key]), Role::Normal) {
+            entries.entry(model.place.clone()).or_default().models.push(model);
         }
     }
     entries

@@ -2,9 +2,11 @@
 
 mod dependency;
 mod document;
+mod patches;
 mod supply;
 pub(crate) mod tables;
 
 pub(crate) use dependency::{Additions, Need, add_heartlock, share_heartlock};
 pub(crate) use document::Manifest;
+pub(crate) use patches::has_patched_tower;
 pub(crate) use supply::{Request, Supply};

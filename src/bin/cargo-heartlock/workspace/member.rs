@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use cargo_metadata::camino::Utf8Path;
 use cargo_metadata::semver::{Version, VersionReq};
-use cargo_metadata::{Dependency, Package};
+use cargo_metadata::{Dependency, Package, Target};
 
 use crate::paths::folder_of;
 use crate::source::items::Origin;
@@ -43,6 +43,10 @@ impl<'a> Member<'a> {
         dependencies.filter(|dependency| origin(dependency) == Some(wanted)).map(key).collect()
     }
 
+    pub(crate) fn has_binary(&self) -> bool {
+        self.package.targets.iter().any(Target::is_bin)
+    }
+
     pub(crate) fn heartlock_key(&self) -> &'a str {
         heartlock_key(self.package)
     }
@@ -57,7 +61,8 @@ fn heartlock_key(package: &Package) -> &str {
     existing.map_or("heartlock", key)
 }
 
-fn key(dependency: &Dependency) -> &str {
+/// The name under which the manifest lists `dependency`.
+pub(crate) fn key(dependency: &Dependency) -> &str {
     dependency.rename.as_ref().unwrap_or(&dependency.name)
 }
 

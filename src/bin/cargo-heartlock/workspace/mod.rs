@@ -10,7 +10,7 @@ use cargo_metadata::camino::Utf8Path;
 use cargo_metadata::{CargoOpt, Metadata, MetadataCommand};
 
 pub(crate) use files::{Boundary, Role};
-pub(crate) use member::{Member, allows_at_least, defines_the_types};
+pub(crate) use member::{Member, allows_at_least, defines_the_types, key};
 pub(crate) use survey::{ScannedFile, survey};
 
 /// Describes the members alone, which needs no network and writes no lock file.
