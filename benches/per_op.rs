@@ -31,8 +31,8 @@ fn main() {
         ("64 tasks, across a yield", Load::across_yield(64), 0.9),
         ("join and drop", Load::JOIN_AND_DROP, 0.9),
         ("uncontended, blocking", Load::UNCONTENDED.on_threads(), 0.95),
-        ("uncontended read", alone(Primitive::RwLock { read_percent: 100 }), 0.9),
-        ("uncontended write", alone(Primitive::RwLock { read_percent: 0 }), 0.9),
+        ("uncontended read", alone(Primitive::RwLock { writes_in_100_000: 0 }), 0.9),
+        ("uncontended write", alone(Primitive::RwLock { writes_in_100_000: 100_000 }), 0.9),
         ("uncontended permit", alone(Primitive::Semaphore { permits: 8 }), 0.9),
     ];
     let summary = rows.map(|(title, load, floor)| {

@@ -1,4 +1,4 @@
-//! Why a lock or a permit was not acquired.
+//! Why a call failed.
 
 use std::error::Error;
 use std::fmt;
@@ -80,3 +80,15 @@ impl fmt::Display for AcquireTimeoutError {
 }
 
 impl Error for AcquireTimeoutError {}
+
+/// [`Policy::set_for_process`](crate::Policy::set_for_process) has been called before.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct SetPolicyError(pub(crate) ());
+
+impl fmt::Display for SetPolicyError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("the process's policy has already been set")
+    }
+}
+
+impl Error for SetPolicyError {}

@@ -504,3 +504,38 @@ fn a_release_in_a_deferred_wake_causes_no_panic() {
         runtime.block_on(runtime.spawn(async move { program().await })).unwrap();
     });
 }
+
+/// With no grace nobody is skipped, which is easy to tell from the default.
+#[test]
+fn the_process_policy_reaches_all_that_were_built_without_one() {
+    in_child("the_process_policy_reaches_all_that_were_built_without_one", &[], || {
+        use heartlock::{Mutex, RwLock, Semaphore};
+
+        fn skips<F: Future + Send>(take: impl Fn() -> F, is_free: impl Fn() -> bool) -> bool {
+            let holder = futures::executor::block_on(take());
+            let mut silent = Box::pin(take());
+            let cx = &mut std::task::Context::from_waker(Waker::noop());
+            assert!(silent.as_mut().poll(cx).is_pending());
+            drop(holder);
+            (0..50).any(|_| (thread::sleep(Duration::from_millis(10)), is_free()).1)
+        }
+
+        static EARLY: Mutex<()> = Mutex::new(());
+        assert!(skips(|| EARLY.lock(), || EARLY.try_lock().is_ok()));
+        Policy::DEFAULT.without_grace().set_for_process().unwrap();
+        let error = Policy::DEFAULT.set_for_process().unwrap_err();
+        assert_eq!(error.to_string(), "the process's policy has already been set");
+
+        let (rwlock, semaphore) = (RwLock::<()>::default(), Semaphore::new(1));
+        assert!(!skips(|| EARLY.lock(), || EARLY.try_lock().is_ok()));
+        assert!(!skips(|| rwlock.write(), || rwlock.try_write().is_ok()));
+        assert!(!skips(|| semaphore.acquire(), || semaphore.try_acquire().is_ok()));
+        #[cfg(feature = "sync")]
+        {
+            let (sender, _receiver) = heartlock::sync::mpsc::channel::<()>(1);
+            assert!(!skips(|| sender.reserve(), || sender.try_reserve().is_ok()));
+        }
+        let own = Mutex::with_policy((), Policy::DEFAULT);
+        assert!(skips(|| own.lock(), || own.try_lock().is_ok()));
+    });
+}

@@ -9,7 +9,11 @@ pub(crate) enum Target {
     SpeedAtLeast(f64),
     /// To the fastest peer of the same kind, async or blocking.
     SpeedOfBestPeer(f64),
+    /// To the fastest of what a task could use in place of an async lock.
+    SpeedOfBestOther(f64),
     CpuAtMost(f64),
+    /// At the 99.9th percentile.
+    TailWaitAtMost(f64),
     /// Or else under so many milliseconds.
     WorstWaitAtMost(f64, f64),
     NobodyStarved,
@@ -40,7 +44,7 @@ impl Row {
 pub(crate) fn all() -> Vec<Row> {
     let ns = Work::lasting_ns;
     let (short, held) = (Load::short(64), Load::across_yield(64));
-    let reads = |load: Load, read_percent| load.on(Primitive::RwLock { read_percent });
+    let writes = |load: Load, writes_in_100_000| load.on(Primitive::RwLock { writes_in_100_000 });
     let permits = |load: Load, permits| load.on(Primitive::Semaphore { permits });
     let channel = |senders, slots| Load::short(senders).on(Primitive::Channel { slots });
 
@@ -54,23 +58,27 @@ pub(crate) fn all() -> Vec<Row> {
     let many_workers = Load { executor: Executor::Workers(16), ..short };
     let mixed = Load { threads: 2, ..short };
     let all_at_once = Load::UNCONTENDED.on(Primitive::MutexQueue { queued: 0, at_once: 10_000 });
+    let churn = |threads| Load::UNCONTENDED.on(Primitive::MutexChurn { queued: 10_000, threads });
 
-    let level = [SpeedAtLeast(1.0), SpeedOfBestPeer(0.9)];
-    let hot = [SpeedAtLeast(4.0), WorstWaitAtMost(4.0, 0.0), NobodyStarved];
+    let ahead = [SpeedAtLeast(1.03), SpeedOfBestPeer(0.9)];
+    let level = [SpeedAtLeast(1.0), SpeedOfBestPeer(1.0)];
+    let hot = [SpeedAtLeast(4.0), TailWaitAtMost(4.0), WorstWaitAtMost(4.0, 0.0), NobodyStarved];
     #[rustfmt::skip]
     let rows: &[(_, _, _, &[Target])] = &[
-        ("await/yield",         "Across a yield, 64 tasks",                held,                            &level),
-        ("await/yield-1",       "The same on one thread",                  one_thread,                      &level),
-        ("await/rwlock-95",     "The same, RwLock at 95% reads",           reads(held, 95),                 &level),
-        ("await/rwlock-50",     "The same, RwLock at 50% reads",           reads(held, 50),                 &level),
-        ("await/semaphore-1",   "The same, semaphore of 1",                permits(held, 1),                &level),
-        ("await/semaphore-8",   "The same, semaphore of 8",                permits(held, 8),                &level),
-        ("await/per-key",       "A lock per key, across a yield",          per_key,                         &[SpeedAtLeast(0.9)]),
+        ("await/yield",         "Across a yield, 64 tasks",                held,                            &ahead),
+        ("await/yield-1",       "The same on one thread",                  one_thread,                      &ahead),
+        ("await/rwlock-95",     "The same, RwLock at 95% reads",           writes(held, 5_000),             &ahead),
+        ("await/rwlock-50",     "The same, RwLock at 50% reads",           writes(held, 50_000),            &ahead),
+        ("await/semaphore-1",   "The same, semaphore of 1",                permits(held, 1),                &ahead),
+        ("await/semaphore-8",   "The same, semaphore of 8",                permits(held, 8),                &[SpeedAtLeast(1.05), SpeedOfBestPeer(0.9)]),
+        ("await/per-key",       "A lock per key, across a yield",          per_key,                         &[SpeedAtLeast(1.0)]),
         ("await/socket",        "One connection, across a round trip",     socket,                          &[SpeedAtLeast(0.95)]),
         ("await/pool",          "A pool of 8, across a round trip",        permits(socket, 8),              &[SpeedAtLeast(0.95)]),
         ("await/sleep",         "Across 1 ms sleeps, 8 tasks",             sleeps,                          &[CpuAtMost(1.2)]),
-        ("leave/behind",        "Join and drop, behind 10,000",            Load::JOIN_AND_DROP,             &[SpeedAtLeast(0.8)]),
-        ("leave/all",           "10,000 join, and all are dropped",        all_at_once,                     &[SpeedAtLeast(0.8)]),
+        ("leave/behind",        "Join and drop, behind 10,000",            Load::JOIN_AND_DROP,             &[SpeedAtLeast(1.15)]),
+        ("leave/all",           "10,000 join, and all are dropped",        all_at_once,                     &[SpeedAtLeast(1.15)]),
+        ("leave/anywhere",      "Any one of 10,000 is dropped",            churn(1),                        &[SpeedAtLeast(1.15)]),
+        ("leave/anywhere-2",    "The same from two threads",               churn(2),                        &[SpeedAtLeast(1.15)]),
         ("short/uncontended",   "Uncontended",                             Load::UNCONTENDED,               &[SpeedOfBestPeer(0.95)]),
         ("short/2",             "Short sections, 2 tasks",                 Load::short(2),                  &[SpeedAtLeast(1.8)]),
         ("short/64",            "Short sections, 64 tasks",                short,                           &[SpeedAtLeast(5.0)]),
@@ -79,14 +87,16 @@ pub(crate) fn all() -> Vec<Row> {
         ("short/workers-16",    "64 tasks on 16 workers",                  many_workers,                    &[SpeedAtLeast(3.0)]),
         ("short/mixed",         "64 tasks and 2 threads",                  mixed,                           &[WorstWaitAtMost(3.0, 5.0)]),
         ("short/requests",      "A task per request",                      requests,                        &[SpeedAtLeast(1.7)]),
-        ("short/rwlock-100",    "RwLock, reads only",                      reads(short, 100),               &[SpeedAtLeast(3.0)]),
-        ("short/rwlock-95",     "RwLock at 95% reads",                     reads(short, 95),                &[SpeedAtLeast(3.0)]),
-        ("short/rwlock-50",     "RwLock at 50% reads",                     reads(short, 50),                &[SpeedAtLeast(2.0)]),
+        ("short/rwlock-100",    "RwLock, reads only",                      writes(short, 0),                &[SpeedAtLeast(3.0)]),
+        ("short/rwlock-99.999", "RwLock, one write in 100,000",            writes(short, 1),                &[SpeedOfBestOther(0.85)]),
+        ("short/rwlock-99.9",   "RwLock, one write in 1,000",              writes(short, 100),              &[SpeedOfBestOther(0.65)]),
+        ("short/rwlock-95",     "RwLock at 95% reads",                     writes(short, 5_000),            &[SpeedAtLeast(3.0), SpeedOfBestOther(0.83)]),
+        ("short/rwlock-50",     "RwLock at 50% reads",                     writes(short, 50_000),           &[SpeedAtLeast(2.0)]),
         ("short/semaphore-1",   "Semaphore of 1",                          permits(short, 1),               &[SpeedAtLeast(2.0)]),
         ("short/semaphore-8",   "Semaphore of 8",                          permits(short, 8),               &[SpeedAtLeast(2.0)]),
         ("channel/1",           "Channel: 1 sender, 1,024 slots",          channel(1, 1024),                &[SpeedAtLeast(0.9)]),
-        ("channel/16",          "Channel: 16 senders, 1 slot",             channel(16, 1),                  &[SpeedAtLeast(0.9)]),
-        ("channel/64",          "Channel: 64 senders, 128 slots",          channel(64, 128),                &[SpeedAtLeast(0.9)]),
+        ("channel/16",          "Channel: 16 senders, 1 slot",             channel(16, 1),                  &[SpeedAtLeast(1.05)]),
+        ("channel/64",          "Channel: 64 senders, 128 slots",          channel(64, 128),                &[SpeedAtLeast(1.05)]),
         ("threads/uncontended", "Threads: uncontended",                    Load::UNCONTENDED.on_threads(),  &[SpeedAtLeast(0.95), SpeedOfBestPeer(0.9)]),
         ("threads/2",           "Threads: 2, short sections",              Load::short(2).on_threads(),     &level),
         ("threads/32",          "Threads: 32, short sections",             Load::short(32).on_threads(),    &level),

@@ -35,16 +35,15 @@ pub(crate) fn of_row(measured: &Measured) -> Table {
 
 /// A line for each row: this crate beside the lock that it would replace. A loss is in bold.
 pub(crate) fn of_ratios<'a>(results: impl IntoIterator<Item = &'a Measured>) -> Table {
-    let mut table = Table::new([
-        "Load",
-        "Speed",
-        "CPU time",
-        "Worst wait",
-        "Its worst",
-        "Speed beside the fastest",
-    ]);
+    let results = Vec::from_iter(results);
+    let has_limit = results.iter().any(|it| it.locks.contains_key(&Lock::NoLock));
+    let headings =
+        ["Load", "Speed", "CPU time", "Worst wait", "Its worst", "Speed beside the fastest"];
+    let mut table = Table::new(headings.into_iter().chain(has_limit.then_some("No lock")));
     for measured in results {
-        let Some(Verdict { ours, base, best_peer, best_other, .. }) = Verdict::of(measured) else {
+        let Some(Verdict { ours, base, best_peer, best_other, no_lock, .. }) =
+            Verdict::of(measured)
+        else {
             continue;
         };
         let (speed, cpu) = (ours.speed_over(base), ours.cpu_over(base).median);
@@ -64,7 +63,9 @@ pub(crate) fn of_ratios<'a>(results: impl IntoIterator<Item = &'a Measured>) -> 
             time(base.worst()),
             rivals.join(", "),
         ];
-        table.push(measured.row.title, cells);
+        let limit = no_lock.map(|it| format!("{:.2}", it.speed_over(base).median));
+        let limit = has_limit.then(|| limit.unwrap_or_default());
+        table.push(measured.row.title, cells.into_iter().chain(limit));
     }
     table
 }

@@ -11,6 +11,7 @@ pub(crate) struct Verdict<'a> {
     pub(crate) best_peer: (Lock, &'a Rounds),
     /// The fastest of those that a task could use in place of an async lock.
     pub(crate) best_other: Option<(Lock, &'a Rounds)>,
+    pub(crate) no_lock: Option<&'a Rounds>,
     targets: &'a [Target],
 }
 
@@ -19,7 +20,7 @@ impl<'a> Verdict<'a> {
     pub(crate) fn of(Measured { row, locks }: &'a Measured) -> Option<Self> {
         let base = row.load.base();
         let best = |is_like_base: bool| {
-            let rivals = locks.iter().filter(|(lock, _)| !lock.is_ours());
+            let rivals = locks.iter().filter(|(lock, _)| !lock.is_ours() && **lock != Lock::NoLock);
             let rivals =
                 rivals.filter(|(lock, _)| (lock.is_async() == base.is_async()) == is_like_base);
             let best = rivals.max_by(|(_, a), (_, b)| a.per_second().total_cmp(&b.per_second()));
@@ -30,13 +31,14 @@ impl<'a> Verdict<'a> {
             base: locks.get(&base)?,
             best_peer: best(true)?,
             best_other: best(false),
+            no_lock: locks.get(&Lock::NoLock),
             targets: &row.targets,
         })
     }
 
     /// A line for each target that was missed.
     pub(crate) fn misses(&self) -> impl Iterator<Item = String> {
-        let Self { ours, base, best_peer: (peer, best), .. } = *self;
+        let Self { ours, base, best_peer: (peer, best), best_other, .. } = *self;
         self.targets.iter().filter_map(move |&target| match target {
             Target::SpeedAtLeast(least) => {
                 let found = ours.speed_over(base).median;
@@ -45,6 +47,15 @@ impl<'a> Verdict<'a> {
             Target::SpeedOfBestPeer(least) => {
                 let found = ours.speed_over(best).median;
                 (found < least).then(|| format!("{found:.3} of {}, under {least}", peer.name()))
+            }
+            Target::SpeedOfBestOther(least) => {
+                let (other, rounds) = best_other?;
+                let found = ours.speed_over(rounds).median;
+                (found < least).then(|| format!("{found:.3} of {}, under {least}", other.name()))
+            }
+            Target::TailWaitAtMost(most) => {
+                let found = ours.p999()? / base.p999()?;
+                (found > most).then(|| format!("99.9th percentile wait {found:.2}, over {most}"))
             }
             Target::CpuAtMost(most) => {
                 let found = ours.cpu_over(base).median;

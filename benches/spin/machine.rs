@@ -103,6 +103,33 @@ fn on_core<R: Default>(action: impl FnOnce(&Machine, MutexGuard<'_, State>, usiz
 }
 
 impl Machine {
+    fn new(threads: usize) -> Arc<Self> {
+        assert!(threads <= MOST_CORES);
+        let cores = (0..threads).map(|_| Core::default()).collect();
+        Arc::new(Self {
+            state: Mutex::new(State { cores, ..State::default() }),
+            turns: (0..threads).map(|_| Condvar::new()).collect(),
+        })
+    }
+
+    /// Runs `body` on each core, and tells it which that is.
+    fn run(self: &Arc<Self>, body: impl Fn(usize) + Sync) {
+        let on_seat = &|me| {
+            SEAT.set(Some((Arc::clone(self), me)));
+            drop(self.await_turn(self.state.lock().unwrap(), me));
+            body(me);
+            SEAT.set(None);
+            let mut state = self.state.lock().unwrap();
+            state.cores[me].done = true;
+            drop(self.take_turn(state, me));
+        };
+        std::thread::scope(|scope| {
+            for me in 0..self.turns.len() {
+                scope.spawn(move || on_seat(me));
+            }
+        });
+    }
+
     /// Lets the earliest thread run, and returns when that is the caller, or the caller is done.
     fn take_turn<'a>(&self, mut state: MutexGuard<'a, State>, me: usize) -> MutexGuard<'a, State> {
         let live = state.cores.iter().enumerate().filter(|(_, core)| !core.done);
@@ -195,11 +222,22 @@ pub(crate) fn now() -> u64 {
     on_core(|_, state, me| state.cores[me].time)
 }
 
-fn work(nanos: u64) {
+pub(crate) fn work(nanos: u64) {
     on_core(|_, mut state, me| {
         state.cores[me].time += nanos;
         state.cores[me].repeats = 0;
     });
+}
+
+pub(crate) fn core() -> usize {
+    on_core(|_, _, me| me)
+}
+
+/// The transfers that `body` makes, on all cores together.
+pub(crate) fn count_transfers(threads: usize, body: impl Fn(usize) + Sync) -> f64 {
+    let machine = Machine::new(threads);
+    machine.run(body);
+    machine.state.lock().unwrap().totals.transfers
 }
 
 #[derive(Default)]
@@ -226,12 +264,7 @@ pub(crate) fn play(
     acquire: impl Fn(usize) + Sync,
     release: impl Fn() + Sync,
 ) -> Counts {
-    assert!(threads <= MOST_CORES);
-    let cores = (0..threads).map(|_| Core::default()).collect();
-    let machine = Arc::new(Machine {
-        state: Mutex::new(State { cores, ..State::default() }),
-        turns: (0..threads).map(|_| Condvar::new()).collect(),
-    });
+    let machine = Machine::new(threads);
     let progress = Mutex::new(Progress::default());
     let warm_up = 2 * threads + 2;
 
@@ -250,9 +283,7 @@ pub(crate) fn play(
         }
         progress.acquisitions < warm_up + acquisitions
     };
-    let contend = |me| {
-        SEAT.set(Some((Arc::clone(&machine), me)));
-        drop(machine.await_turn(machine.state.lock().unwrap(), me));
+    machine.run(|me| {
         let (mut random, mut more) = (fastrand::Rng::with_seed(me as u64), true);
         while more {
             work(random.u64(..MOST_OUTSIDE));
@@ -263,15 +294,6 @@ pub(crate) fn play(
             on_core(|machine, state, me| drop(machine.take_turn(state, me)));
             progress.lock().unwrap().holder = None;
             release();
-        }
-        SEAT.set(None);
-        let mut state = machine.state.lock().unwrap();
-        state.cores[me].done = true;
-        drop(machine.take_turn(state, me));
-    };
-    std::thread::scope(|scope| {
-        for me in 0..threads {
-            scope.spawn(move || contend(me));
         }
     });
 

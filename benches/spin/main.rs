@@ -14,6 +14,8 @@ mod nodes;
 #[allow(dead_code, reason = "it is shared with the other benchmarks")]
 mod page;
 mod plan;
+mod queue;
+mod reads;
 mod shipped;
 mod sys;
 mod table;

@@ -14,7 +14,29 @@ macro_rules! const_fn {
 }
 pub(crate) use const_fn;
 
+pub(crate) use std::thread_local as per_thread;
+
+pub(crate) const SLOT_ROWS: u32 = 64;
+
+/// Laid out as the shipped table is.
+pub(crate) fn slot(row: u32, column: u32) -> &'static atomic::AtomicU64 {
+    #[repr(align(128))]
+    struct Row([atomic::AtomicU64; 16]);
+
+    static ALL: [Row; SLOT_ROWS as usize] =
+        [const { Row([const { atomic::AtomicU64::new(0) }; 16]) }; SLOT_ROWS as usize];
+    &ALL[(row % SLOT_ROWS) as usize].0[column as usize % 16]
+}
+
+pub(crate) fn thread_number() -> u32 {
+    crate::machine::core() as u32
+}
+
+pub(crate) fn order_seq_cst() {}
+
 pub(crate) mod clock {
+    pub(crate) struct Stamp(pub(crate) u32);
+
     /// Simulated nanoseconds.
     #[derive(Clone, Copy, PartialEq, PartialOrd)]
     pub(crate) struct Tick(u64);
@@ -39,6 +61,10 @@ pub(crate) mod clock {
             self.0.saturating_sub(earlier)
         }
 
+        pub(crate) fn stamp(self) -> Stamp {
+            Stamp((self.0 >> 10) as u32)
+        }
+
         pub(crate) const fn to_bits(self) -> u64 {
             self.0
         }
@@ -51,7 +77,7 @@ pub(crate) mod clock {
 
 pub(crate) mod atomic {
     use std::sync::atomic as real;
-    pub(crate) use std::sync::atomic::Ordering;
+    pub(crate) use std::sync::atomic::{Ordering, fence};
 
     use crate::machine::{Access, access};
 
@@ -90,6 +116,15 @@ pub(crate) mod atomic {
                     self.after(Access::Update).compare_exchange(old, new, won, lost)
                 }
 
+                pub(crate) fn fetch_update(
+                    &self,
+                    won: Ordering,
+                    lost: Ordering,
+                    new: impl FnMut($value) -> Option<$value>,
+                ) -> Result<$value, $value> {
+                    self.after(Access::Update).fetch_update(won, lost, new)
+                }
+
                 $(pub(crate) fn $update(&self, value: $value, order: Ordering) -> $value {
                     self.after(Access::Update).$update(value, order)
                 })*
@@ -102,6 +137,6 @@ pub(crate) mod atomic {
         AtomicPtr<T>: *mut T, swap;
         AtomicU8: u8, swap;
         AtomicU32: u32, swap, fetch_add, fetch_sub;
-        AtomicU64: u64, swap, fetch_add;
+        AtomicU64: u64, swap, fetch_add, fetch_sub;
     }
 }

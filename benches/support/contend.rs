@@ -11,6 +11,7 @@ use super::load::{Across, Executor, Primitive};
 use super::locks::{
     AsyncMutex, AsyncRwLock, AsyncSemaphore, BlockingMutex, MutexTrial, NewMutex, Trial,
 };
+use super::no_lock::Relay;
 use super::pass::{Outcome, Padded, Participant, Pass, Probe, Stage};
 use super::services::{PerKey, PerRequest, Pool};
 use super::targets::{Admission, Blocking, Exclusive, ReadWrite, Swapped, Target};
@@ -51,6 +52,11 @@ impl<P: Probe> Trial for Pass<P> {
 impl<P: Probe> Pass<P> {
     pub(super) fn on_arc_swap(self) -> Outcome<P> {
         self.contend(Swapped::default())
+    }
+
+    pub(super) fn on_relay(self, permits: usize) -> Outcome<P> {
+        let relay = Relay::new(permits, self.load.tasks);
+        self.contend(relay)
     }
 
     pub(super) fn contend(self, target: impl Target) -> Outcome<P> {

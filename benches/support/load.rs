@@ -2,14 +2,14 @@
 
 use super::locks::Lock;
 use super::pass::{Length, Outcome, Pass, Probe};
-use super::queue::JoinAndDrop;
+use super::queue::{Churn, JoinAndDrop};
 use super::work::Work;
 
 #[derive(Clone, Copy)]
 pub(crate) enum Primitive {
     Mutex,
     RwLock {
-        read_percent: u32,
+        writes_in_100_000: u32,
     },
     Semaphore {
         permits: usize,
@@ -28,6 +28,11 @@ pub(crate) enum Primitive {
     MutexQueue {
         queued: usize,
         at_once: usize,
+    },
+    /// A held mutex with `queued` waiters, of which so many threads replace one at random.
+    MutexChurn {
+        queued: usize,
+        threads: usize,
     },
 }
 
@@ -119,12 +124,17 @@ impl Load {
         let (own_kind, others): (_, &[Lock]) = match self.primitive {
             Primitive::Mutex if self.tasks == 0 => (Lock::BLOCKING, &[]),
             Primitive::Mutex => (Lock::MUTEXES, &[Lock::Std, Lock::ParkingLot]),
-            Primitive::RwLock { read_percent: 95.. } => (Lock::SUITES, &[Lock::ArcSwap]),
+            Primitive::RwLock { writes_in_100_000: ..=5_000 } => (Lock::SUITES, &[Lock::ArcSwap]),
             Primitive::RwLock { .. } | Primitive::Semaphore { .. } => (Lock::SUITES, &[]),
             Primitive::Channel { .. } => (&[Lock::Heartlock, Lock::Tokio], &[]),
             _ => (Lock::MUTEXES, &[]),
         };
-        [own_kind, if self.across == Across::Nothing { others } else { &[] }].concat()
+        let limit: &[Lock] = match (self.primitive, self.across) {
+            (Primitive::RwLock { .. }, _) => &[],
+            (Primitive::MutexPerRequest, _) | (_, Across::Yield) => &[Lock::NoLock],
+            _ => &[],
+        };
+        [own_kind, if self.across == Across::Nothing { others } else { &[] }, limit].concat()
     }
 
     /// Runs one pass on a new lock, and panics if the lock let the protected counter go wrong.
@@ -132,6 +142,8 @@ impl Load {
         let pass = Pass::new(self, lock, length);
         match self.primitive {
             _ if lock == Lock::ArcSwap => pass.on_arc_swap(),
+            Primitive::Mutex if lock == Lock::NoLock => pass.on_relay(1),
+            Primitive::Semaphore { permits } if lock == Lock::NoLock => pass.on_relay(permits),
             Primitive::Mutex if self.tasks == 0 || !lock.is_async() => {
                 lock.with_blocking_mutex(pass)
             }
@@ -140,6 +152,9 @@ impl Load {
             Primitive::Channel { slots } => pass.on_channel(slots),
             Primitive::MutexQueue { queued, at_once } => {
                 lock.with_mutex(JoinAndDrop { pass, queued, at_once })
+            }
+            Primitive::MutexChurn { queued, threads } => {
+                lock.with_mutex(Churn { pass, queued, threads })
             }
             _ => lock.with_mutex(pass),
         }

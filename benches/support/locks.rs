@@ -19,6 +19,8 @@ pub(crate) enum Lock {
     Std,
     ParkingLot,
     ArcSwap,
+    /// The [limit](super::no_lock) of a row.
+    NoLock,
 }
 
 use Lock::*;
@@ -43,6 +45,7 @@ impl Lock {
             Std => "std",
             ParkingLot => "parking_lot",
             ArcSwap => "arc-swap",
+            NoLock => "no lock",
         }
     }
 
@@ -52,7 +55,7 @@ impl Lock {
 
     /// Whether a task can await it.
     pub(crate) fn is_async(self) -> bool {
-        !matches!(self, Std | ParkingLot | ArcSwap)
+        !matches!(self, Std | ParkingLot | ArcSwap | NoLock)
     }
 
     fn policy(self) -> Policy {
@@ -68,6 +71,7 @@ impl Lock {
             Maitake => trial.run(|| maitake_sync::Mutex::new(0)),
             Asyncband => trial.run(|| asyncband::mutex::Mutex::new(0)),
             Xutex => trial.run(|| xutex::AsyncMutex::new(0)),
+            NoLock => trial.run(super::no_lock::Unlocked::default),
             Std | ParkingLot | ArcSwap => panic!("{} has no async mutex", self.name()),
         }
     }
@@ -126,6 +130,10 @@ pub(crate) trait Trial {
 pub(crate) trait AsyncMutex: Send + Sync + 'static {
     fn lock(&self) -> impl Future<Output = impl DerefMut<Target = u64> + Send> + Send;
     fn blocking_lock(&self) -> impl DerefMut<Target = u64>;
+
+    fn count(&self) -> u64 {
+        *block_on(self.lock())
+    }
 
     fn into_count(self) -> u64
     where

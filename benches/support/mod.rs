@@ -4,6 +4,7 @@ mod channel;
 mod contend;
 pub(crate) mod load;
 pub(crate) mod locks;
+mod no_lock;
 pub(crate) mod pass;
 pub(crate) mod queue;
 mod services;

@@ -1,14 +1,15 @@
-//! Long queues of waiters on one thread, with no runtime.
+//! Long queues of waiters with no runtime.
 
 use std::cell::Cell;
 use std::sync::Arc;
 use std::task::{Context, Wake, Waker};
+use std::thread;
 
 use futures::executor::{block_on, block_on_stream};
 use futures::stream::{FuturesUnordered, StreamExt};
 
 use super::locks::{AsyncMutex, MutexTrial, NewMutex};
-use super::pass::{Outcome, Pass, Probe};
+use super::pass::{Outcome, Participant, Pass, Probe};
 
 /// A waker that wakes nothing, but costs what a task's does to clone and drop.
 fn counted_waker() -> Waker {
@@ -75,6 +76,51 @@ impl<P: Probe> MutexTrial for JoinAndDrop<P> {
         block_on_stream(waiters).for_each(drop);
         let count = *block_on(mutex.lock());
         self.pass.check("counter", count, self.queued as u64);
+        outcome
+    }
+}
+
+/// Each thread has its share of `queued` waiters. It drops one of them, picked at random, and has a
+/// new one join in its stead.
+pub(super) struct Churn<P> {
+    pub(super) pass: Pass<P>,
+    pub(super) queued: usize,
+    pub(super) threads: usize,
+}
+
+impl<P: Probe> MutexTrial for Churn<P> {
+    type Output = Outcome<P>;
+
+    fn run<M: AsyncMutex>(self, new_mutex: impl NewMutex<M>) -> Outcome<P> {
+        let (mutex, each) = (&new_mutex(), self.queued / self.threads);
+        let guard = block_on(mutex.lock());
+        let churn = move |seed, mut me: Participant<P>| {
+            let (waker, mut rng) = (counted_waker(), fastrand::Rng::with_seed(seed));
+            let mut places = Vec::from_iter((0..each).map(|_| Box::pin(None)));
+            for index in (0..each).chain(std::iter::repeat_with(|| rng.usize(..each))) {
+                me.probe.begin_wait();
+                places[index].set(Some(mutex.lock()));
+                let joiner = places[index].as_mut().as_pin_mut().expect("just set");
+                let joined = joiner.poll(&mut Context::from_waker(&waker)).is_pending();
+                me.probe.end_wait();
+                assert!(joined, "a newcomer took a held mutex");
+                if !me.finish_operation() {
+                    break;
+                }
+            }
+            me
+        };
+        let outcome = self.pass.conduct(&mut || {
+            thread::scope(|scope| {
+                let threads = Vec::from_iter((0..self.threads as u64).map(|seed| {
+                    let me = self.pass.participant();
+                    scope.spawn(move || churn(seed, me))
+                }));
+                threads.into_iter().map(|it| it.join().expect("a thread panicked")).collect()
+            })
+        });
+        drop(guard);
+        self.pass.check("counter", mutex.count(), 0);
         outcome
     }
 }

@@ -207,6 +207,6 @@ impl<M: AsyncMutex> Target for PerRequest<M> {
     }
 
     fn final_count(&self) -> u64 {
-        *block_on(self.0.lock())
+        self.0.count()
     }
 }

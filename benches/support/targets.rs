@@ -115,16 +115,16 @@ fn thread_loop<P: Probe, G: std::ops::DerefMut<Target = u64>>(
 
 /// Whether the next operation is a write. They are evenly spaced.
 fn is_write(load: Load, credit: &mut u32) -> bool {
-    let Primitive::RwLock { read_percent } = load.primitive else {
+    let Primitive::RwLock { writes_in_100_000 } = load.primitive else {
         unreachable!("a load on another primitive")
     };
-    *credit += 100 - read_percent;
-    (*credit >= 100).then(|| *credit -= 100).is_some()
+    *credit += writes_in_100_000;
+    (*credit >= 100_000).then(|| *credit -= 100_000).is_some()
 }
 
 /// Each task starts at a different point between two writes.
 fn first_credit(index: usize) -> u32 {
-    (index * 37 % 100) as u32
+    (index * 37_123 % 100_000) as u32
 }
 
 pub(super) struct Blocking<M>(pub(super) Padded<M>);

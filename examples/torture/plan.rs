@@ -19,11 +19,19 @@ pub(crate) const PERMITS: u32 = 4;
 /// It has 2^`LONG_ROUND` acts of mischief for each actor.
 const LONG_ROUND: u32 = if cfg!(debug_assertions) { 1 } else { 3 };
 
+/// Reads collide often enough, between writes, that the lock turns to its slots.
+const MOSTLY_READS: &[Access] = &{
+    let mut accesses = [Read; 64];
+    (accesses[0], accesses[1], accesses[2]) = (Write, Upgradable, Upgrade);
+    accesses
+};
+
 /// Most rounds put every actor on one primitive, for the sake of contention.
-const MIXES: [&[Access]; 6] = [
+const MIXES: [&[Access]; 7] = [
     &[Lock],
     &[Read, Read, Read, Write],
     &[Read, Read, Write, Upgradable, Upgrade],
+    MOSTLY_READS,
     &[Permits(1), Permits(1), Permits(2), Permits(PERMITS)],
     &[Monitor],
     &[Lock, Robust, Read, Write, Upgradable, Upgrade, Permits(1), Permits(3), Monitor],
@@ -122,6 +130,10 @@ impl Plan {
             _ => (policy.with_grace(grace), Some(Patrol::Watchdog)),
         };
 
+        let accesses = MIXES[rng.usize(..MIXES.len())];
+        // Only the mutex's order is checked, and there every waiter fits.
+        let policy = if rng.bool() { policy.with_overtaking_after(Duration::ZERO) } else { policy };
+
         let mischief_odds = 1 << if is_hot { 12 } else { rng.u32(1..10) };
         // Each silent waiter may cost everyone the default grace.
         let longest = if patrol == Some(Patrol::Both) { 2 } else { 4 };
@@ -130,7 +142,7 @@ impl Plan {
             policy,
             cast,
             max_readers: [1, 3, MOST_READERS, MOST_READERS][rng.usize(..4)],
-            accesses: MIXES[rng.usize(..MIXES.len())],
+            accesses,
             // Mischief is slow, so rounds with much of it are shorter.
             operations_each: mischief_odds << if is_hot { LONG_ROUND } else { rng.u32(..=longest) },
             mischief_odds,

@@ -2,7 +2,7 @@
 
 use std::ops::DerefMut;
 
-use crate::mutex::{Lock, LockOwned, MutexGuard, OwnedMutexGuard};
+use crate::mutex::{Lock, LockOwned, MutexGuard, OwnedMutexGuard, Sole};
 use crate::observe::Site;
 use crate::wait::Acquire;
 
@@ -44,7 +44,7 @@ impl<'a, T: ?Sized> sealed::Relock for MutexGuard<'a, T> {
     type Relock = Lock<'a, T>;
 
     fn unlock_for_condvar(this: Self, origin: sealed::Origin) -> Lock<'a, T> {
-        Lock(Acquire::again(this.0, origin.0))
+        Lock(Acquire::again(this.0, Sole, origin.0))
     }
 
     fn mutex_for_condvar(relock: &Self::Relock) -> sealed::Mutex<'_> {
@@ -60,7 +60,7 @@ impl<T: ?Sized> sealed::Relock for OwnedMutexGuard<T> {
     type Relock = LockOwned<T>;
 
     fn unlock_for_condvar(this: Self, origin: sealed::Origin) -> LockOwned<T> {
-        LockOwned(Acquire::again(this.0, origin.0))
+        LockOwned(Acquire::again(this.0, Sole, origin.0))
     }
 
     fn mutex_for_condvar(relock: &Self::Relock) -> sealed::Mutex<'_> {

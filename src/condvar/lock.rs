@@ -41,9 +41,9 @@ pub struct Condvar(RawCondvar);
 
 impl Condvar {
     const_fn! {
-        /// Creates a condvar with [`Policy::DEFAULT`].
+        /// Creates a condvar with [the process's policy](Policy::set_for_process).
         pub const fn new() -> Self {
-            Self::with_policy(Policy::DEFAULT)
+            Self::with_policy(Policy::UNSET)
         }
     }
 

@@ -281,6 +281,14 @@ impl Stage<RwLock<()>> {
         self.lock.clone().try_read_owned().expect("readable")
     }
 
+    /// With a lock whose reads have collided.
+    pub(super) fn in_a_spell(policy: Policy) -> Self {
+        let stage = Self::new(policy);
+        stage.lock.gate().collide();
+        assert!(stage.lock.gate().uses_slots());
+        stage
+    }
+
     pub(super) fn reader(&self) -> Task {
         self.task(|stage| async move {
             let _guard = stage.lock.read().await;

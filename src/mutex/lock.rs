@@ -46,9 +46,9 @@ unsafe impl<T: ?Sized + Send> Sync for Mutex<T> {}
 
 impl<T> Mutex<T> {
     const_fn! {
-        /// Creates an unlocked mutex with [`Policy::DEFAULT`].
+        /// Creates an unlocked mutex with [the process's policy](Policy::set_for_process).
         pub const fn new(value: T) -> Self {
-            Self::with_policy(value, Policy::DEFAULT)
+            Self::with_policy(value, Policy::UNSET)
         }
     }
 

@@ -1,39 +1,76 @@
 //! Which queues have a wake on its way.
 //!
-//! A thread can be preempted after it has given a turn and before it has woken the waiter, whose
-//! silence is then no evidence. Each thread notes what it is delivering in a cache line of its own,
-//! which costs it two plain stores. These are hints: threads that share a slot may go unnoted.
+//! A thread can be preempted after it has given a turn and before it has woken the waiter, or while
+//! that waiter's wake is on tokio's deferred list. The waiter's silence is then no evidence. Each
+//! thread notes such queues in a cache line of its own, which costs it two plain stores. These are
+//! hints: threads that share a line may go unnoted.
 
+use std::mem::ManuallyDrop;
+use std::ptr;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
+use std::task::{RawWaker, RawWakerVTable, Waker};
 
+use crate::runtime;
 use crate::sys::thread_number;
 
+/// Each note is a header's address, or zero.
 #[repr(align(64))]
-struct Slot(AtomicUsize);
+struct Notes {
+    waking: AtomicUsize,
+    deferred: [AtomicUsize; 7],
+}
 
-static SLOTS: [Slot; 64] = [const { Slot(AtomicUsize::new(0)) }; 64];
+static NOTES: [Notes; 64] =
+    [const { Notes { waking: AtomicUsize::new(0), deferred: [const { AtomicUsize::new(0) }; 7] } };
+        64];
 
-pub(crate) struct Delivery(Option<&'static Slot>);
+#[inline(always)]
+fn own_notes() -> &'static Notes {
+    &NOTES[thread_number() as usize % NOTES.len()]
+}
+
+pub(crate) fn is_under_way(queue: usize) -> bool {
+    let mut notes = NOTES.iter().flat_map(|notes| notes.deferred.iter().chain([&notes.waking]));
+    notes.any(|note| note.load(Relaxed) == queue)
+}
+
+/// A note that lasts while this thread calls a queue's wakers.
+pub(crate) struct Delivery(Option<&'static AtomicUsize>);
 
 impl Delivery {
-    /// `queue` is the header's address.
     #[inline(always)]
     pub(crate) fn begin(queue: usize) -> Self {
-        let slot = &SLOTS[thread_number() as usize % SLOTS.len()];
         // A waker may release a lock in its turn. That must not wipe out the note of the first.
-        let slot = Some(slot).filter(|slot| slot.0.load(Relaxed) == 0);
-        Self(slot.inspect(|slot| slot.0.store(queue, Relaxed)))
-    }
-
-    pub(crate) fn is_under_way(queue: usize) -> bool {
-        SLOTS.iter().any(|slot| slot.0.load(Relaxed) == queue)
+        let note = Some(&own_notes().waking).filter(|note| note.load(Relaxed) == 0);
+        Self(note.inspect(|note| note.store(queue, Relaxed)))
     }
 }
 
 impl Drop for Delivery {
     #[inline(always)]
     fn drop(&mut self) {
-        self.0.inspect(|slot| slot.0.store(0, Relaxed));
+        self.0.inspect(|note| note.store(0, Relaxed));
     }
+}
+
+/// For a queue with a waiter whose wake has been deferred. False if no note could be made.
+pub(crate) fn note_until_round_ends(queue: usize) -> bool {
+    unsafe fn erase(note: *const ()) {
+        // SAFETY: the waker's data is one of the static notes.
+        unsafe { &*note.cast::<AtomicUsize>() }.store(0, Relaxed);
+    }
+    static TABLE: RawWakerVTable =
+        RawWakerVTable::new(|note| RawWaker::new(note, &TABLE), erase, erase, erase);
+
+    let find = |address| own_notes().deferred.iter().find(|note| note.load(Relaxed) == address);
+    if let (None, Some(note)) = (find(queue), find(0)) {
+        note.store(queue, Relaxed);
+        // SAFETY: the table's functions take the data for what it is, and may run on any thread.
+        let waker = ManuallyDrop::new(unsafe { Waker::new(ptr::from_ref(note).cast(), &TABLE) });
+        if !runtime::defer(&waker) {
+            note.store(0, Relaxed);
+        }
+    }
+    find(queue).is_some()
 }

@@ -28,6 +28,8 @@ pub(crate) enum Silence {
     Blocker { ticket: u32, probes: u8 },
     /// That waiter has been woken to see whether it is there.
     Probe { ticket: u32, probes: u8 },
+    /// That waiter has held others back for as long as its policy allows.
+    Overdue { ticket: u32 },
     /// The runtime's patrol is on duty, and has not ticked.
     Runtime,
     /// Nobody is silent, and nobody has joined since this ticket was next.

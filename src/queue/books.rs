@@ -58,6 +58,8 @@ pub(super) struct Rare {
     pub(super) patience: Option<Patience>,
     /// A `try_` call would have fitted, but for a first waiter that does not.
     pub(super) has_refused: bool,
+    /// The ticket of a first waiter that may be overtaken, and when it was first seen to hold others back.
+    pub(super) blocker: Option<(u32, Tick)>,
     /// Permits that have been taken away while they were out. Releases pay this first.
     pub(super) debt: u64,
     /// Stands for the skipped waiters that have yet to come back or be dropped: the permits of each
@@ -253,11 +255,10 @@ impl Books {
         if node.skips != 0 {
             let (patience, doublings) = (&mut self.rare().patience, node.skips);
             if patience.is_none_or(|other| other.doublings <= doublings) {
-                let owner = node.owner().filter(|_| node.is_owner_known);
                 *patience = Some(Patience {
                     ticket: node.ticket,
                     doublings,
-                    owner,
+                    owner: node.known_owner(),
                     has_fresh_sibling: None,
                 });
             }

@@ -51,9 +51,9 @@ pub struct RobustMutex<T: ?Sized>(pub(crate) Mutex<Marked<T>>);
 
 impl<T> RobustMutex<T> {
     const_fn! {
-        /// Creates an unlocked, unmarked mutex with [`Policy::DEFAULT`].
+        /// Creates an unlocked, unmarked mutex with [the process's policy](Policy::set_for_process).
         pub const fn new(value: T) -> Self {
-            Self::with_policy(value, Policy::DEFAULT)
+            Self::with_policy(value, Policy::UNSET)
         }
     }
 

@@ -6,6 +6,7 @@ mod lock;
 mod mapped;
 mod raw;
 mod read;
+mod slots;
 mod upgradable;
 mod write;
 

@@ -5,10 +5,11 @@
 //!
 //! | Holder | Takes |
 //! |---|---|
-//! | a reader | a place |
+//! | a reader | a place, or a [slot](super::slots) |
 //! | the upgradable reader | a place and the odd permit |
 //! | a writer | everything |
 
+use super::slots::{Bias, Mark};
 use crate::guarded::{Exclusive, Ref, WeakensTo};
 use crate::observe::Share;
 use crate::policy::Policy;
@@ -16,12 +17,13 @@ use crate::queue::{Core, Demand, Kind};
 use crate::sys::const_fn;
 use crate::wait::{Access, Gate, Handle, Hold};
 
-const PLACE: u32 = 2;
+pub(super) const PLACE: u32 = 2;
 const RIGHT_TO_UPGRADE: u32 = 1;
 
 pub(crate) struct RawRwLock {
     core: Core,
     permits: u32,
+    bias: Bias,
 }
 
 impl RawRwLock {
@@ -37,8 +39,14 @@ impl RawRwLock {
                 "a RwLock may not be created with more than 536870911 readers"
             );
             let permits = places * PLACE + RIGHT_TO_UPGRADE;
-            Self { core: Core::new(permits as usize, policy), permits }
+            Self { core: Core::new(permits as usize, policy), permits, bias: Bias::new() }
         }
+    }
+
+    /// Slots keep places that nobody is using, which a limit on readers would show.
+    #[inline]
+    fn has_no_limit(&self) -> bool {
+        self.permits / PLACE == Self::MOST_PLACES
     }
 
     /// Turns a hold of `from` into one of `to`, which is less.
@@ -66,7 +74,12 @@ impl Handle for RawRwLock {
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct Reader;
+pub(crate) struct Reader(Option<Mark>);
+
+impl Reader {
+    /// What a reader asks for. The inline attempt may give it a slot instead.
+    pub(super) const IN_A_PLACE: Self = Self(None);
+}
 
 impl Access<RawRwLock> for Reader {
     #[inline]
@@ -78,6 +91,24 @@ impl Access<RawRwLock> for Reader {
     fn share(self) -> Share {
         Share::Read
     }
+
+    #[inline(always)]
+    fn take_at_once(self, gate: &RawRwLock) -> Option<Self> {
+        let (bias, core) = (&gate.bias, &gate.core);
+        if let Some(mark) = bias.mark(core) {
+            return Some(Self(Some(mark)));
+        }
+        let has_place = core.take_at_once(Demand::plain(PLACE))
+            || gate.has_no_limit() && bias.take_place_and_begin(core);
+        has_place.then_some(Self::IN_A_PLACE)
+    }
+
+    #[inline(always)]
+    fn release(self, gate: &RawRwLock) {
+        if self.0.is_none_or(Mark::erase) {
+            gate.core.release(PLACE as usize, usize::MAX);
+        }
+    }
 }
 
 impl<U: ?Sized, P: Handle<Gate = RawRwLock> + Clone> Ref<U, P, Reader> {
@@ -86,7 +117,7 @@ impl<U: ?Sized, P: Handle<Gate = RawRwLock> + Clone> Ref<U, P, Reader> {
     pub(super) fn duplicate(&self) -> Self {
         self.hold().gate().core.take_on_credit(PLACE as usize, u64::MAX);
         // SAFETY: just taken.
-        unsafe { self.copy() }
+        unsafe { self.copy(Reader::IN_A_PLACE) }
     }
 }
 
@@ -109,7 +140,7 @@ impl Access<RawRwLock> for UpgradableReader {
 unsafe impl WeakensTo<RawRwLock, Reader> for UpgradableReader {
     #[inline]
     fn weaken(gate: &RawRwLock) {
-        gate.downgrade(Self, Reader);
+        gate.downgrade(Self, Reader::IN_A_PLACE);
     }
 }
 
@@ -126,6 +157,11 @@ impl Access<RawRwLock> for Writer {
     fn share(self) -> Share {
         Share::Write
     }
+
+    #[inline(always)]
+    fn call_in_permits(self, gate: &RawRwLock) {
+        gate.bias.end(&gate.core);
+    }
 }
 
 // SAFETY: a writer has every permit.
@@ -135,7 +171,7 @@ unsafe impl Exclusive for Writer {}
 unsafe impl WeakensTo<RawRwLock, Reader> for Writer {
     #[inline]
     fn weaken(gate: &RawRwLock) {
-        gate.downgrade(Self, Reader);
+        gate.downgrade(Self, Reader::IN_A_PLACE);
     }
 }
 
@@ -161,6 +197,11 @@ impl Access<RawRwLock> for Upgrader {
     fn share(self) -> Share {
         Share::Upgrade
     }
+
+    #[inline(always)]
+    fn call_in_permits(self, gate: &RawRwLock) {
+        gate.bias.end(&gate.core);
+    }
 }
 
 impl<P: Handle<Gate = RawRwLock>> Hold<Hold<P, UpgradableReader>, Upgrader> {
@@ -168,5 +209,19 @@ impl<P: Handle<Gate = RawRwLock>> Hold<Hold<P, UpgradableReader>, Upgrader> {
     pub(super) fn into_writer(self) -> Hold<P, Writer> {
         // SAFETY: the same lock, and the two demands add up to a writer's.
         unsafe { self.convert(Writer, Hold::forget) }
+    }
+}
+
+#[cfg(test)]
+impl RawRwLock {
+    /// Does what a read would that has collided with another, and ends that read.
+    pub(crate) fn collide(&self) {
+        if self.has_no_limit() && self.bias.take_place_and_begin(&self.core) {
+            Reader::IN_A_PLACE.release(self);
+        }
+    }
+
+    pub(crate) fn uses_slots(&self) -> bool {
+        self.bias.is_on()
     }
 }

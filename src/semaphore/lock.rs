@@ -43,14 +43,14 @@ impl Semaphore {
     pub const MAX_PERMITS: usize = raw::MAX_PERMITS;
 
     const_fn! {
-        /// Creates a semaphore with [`Policy::DEFAULT`].
+        /// Creates a semaphore with [the process's policy](Policy::set_for_process).
         ///
         /// # Panics
         ///
         /// If `permits` is more than [`MAX_PERMITS`](Self::MAX_PERMITS).
         #[track_caller]
         pub const fn new(permits: usize) -> Self {
-            Self::with_policy(permits, Policy::DEFAULT)
+            Self::with_policy(permits, Policy::UNSET)
         }
     }
 

@@ -51,7 +51,7 @@ impl<T> OnceCell<T> {
     const_fn! {
         /// Creates an empty cell.
         pub const fn new() -> Self {
-            Self::with_policy(Policy::DEFAULT)
+            Self::with_policy(Policy::UNSET)
         }
     }
 
@@ -77,7 +77,7 @@ impl<T> OnceCell<T> {
     const_fn! {
         /// Creates a full cell.
         pub const fn const_new_with(value: T) -> Self {
-            Self::of(Value::Given(value), Policy::DEFAULT)
+            Self::of(Value::Given(value), Policy::UNSET)
         }
     }
 

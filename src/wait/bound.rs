@@ -51,12 +51,14 @@ impl<'a> BoundWaiter<'a> {
         mut self: Pin<&mut Self>,
         parker: &Parker,
         deadline: Tick,
+        after_step: impl Fn(),
     ) -> Option<Ending> {
         loop {
             let ending = self.as_mut().step(Sleeper::thread(parker.waker(), &deadline));
             if ending.is_some() || has_passed(deadline) {
                 return ending;
             }
+            after_step();
             // A waker that the step ran may have blocked in its turn, and used up the wake.
             if self.waiter.is_asleep() {
                 parker.park(deadline.time_left());

@@ -52,6 +52,17 @@ pub(crate) trait Access<G: Gate>: Copy {
 
     fn share(self) -> Share;
 
+    /// The inline attempt. What it gives is what has to be released.
+    #[inline(always)]
+    fn take_at_once(self, gate: &G) -> Option<Self> {
+        gate.take_at_once(self.demand(gate)).then_some(self)
+    }
+
+    /// Has the lock give back permits that it has set by for itself. This is called when the inline
+    /// attempt has failed, and after each step that leaves the waiter in the queue.
+    #[inline(always)]
+    fn call_in_permits(self, _gate: &G) {}
+
     #[inline]
     fn release(self, gate: &G) {
         gate.core().release(self.demand(gate).permits as usize, usize::MAX);
@@ -91,11 +102,14 @@ impl<P: Handle, A: Access<P::Gate>> Hold<P, A> {
     /// Never waits, and never passes a waiter that may not be passed.
     #[inline]
     pub(crate) fn try_new(handle: P, access: A, site: Site) -> Result<Self, Denied<P>> {
-        let (gate, demand) = (handle.gate(), access.demand(handle.gate()));
-        let result = if gate.take_at_once(demand) { Ok(()) } else { try_take(gate.core(), demand) };
+        let gate = handle.gate();
+        let result = access.take_at_once(gate).map(Ok).unwrap_or_else(|| {
+            access.call_in_permits(gate);
+            try_take(gate.core(), access.demand(gate)).map(|()| access)
+        });
         match result {
             // SAFETY: just taken.
-            Ok(()) => Ok(unsafe { Self::taken(handle, access, site) }),
+            Ok(access) => Ok(unsafe { Self::taken(handle, access, site) }),
             Err(refusal) => Err(Denied { handle, refusal }),
         }
     }

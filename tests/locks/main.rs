@@ -17,6 +17,7 @@ mod leaving;
 mod model;
 mod mutex;
 mod named_futures;
+mod overtaking;
 mod parity;
 mod rwlock;
 mod semaphore;

@@ -13,6 +13,10 @@ mod timed_lock;
 mod chart;
 #[path = "../../benches/spin/machine.rs"]
 mod machine;
+#[path = "../../benches/spin/queue.rs"]
+mod queue;
+#[path = "../../benches/spin/reads.rs"]
+mod reads;
 #[path = "../../benches/spin/shipped.rs"]
 mod shipped;
 #[path = "../../benches/spin/sys.rs"]

@@ -17,3 +17,9 @@ fn waiters_that_keep_swapping_slow_the_holder_more_than_those_that_read() {
 fn a_queue_lock_makes_no_more_transfers_in_a_crowd() {
     assert!(simulate::<Clh>(scene(12)).transfers < simulate::<Clh>(scene(4)).transfers + 1.0);
 }
+
+#[test]
+fn reads_in_slots_make_a_small_part_of_the_transfers_of_reads_in_one_word() {
+    let transfers = |slots| crate::reads::transfers_per_read(4, 200, (slots, usize::MAX));
+    assert!(transfers(true) * 5.0 < transfers(false));
+}

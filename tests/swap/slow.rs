@@ -134,6 +134,36 @@ fn a_task_keeps_its_order_through_a_stall_of_its_worker() {
     }
 }
 
+/// The first waiter has put off its answer to the end of the round, and is not the only one with a turn.
+#[test]
+fn a_task_keeps_its_order_when_its_worker_stalls_with_a_wake_deferred() {
+    let (semaphore, runtime) = (Arc::new(Semaphore::new(2)), multi_thread(1));
+    let task = async move {
+        let order = std::sync::Mutex::new(vec![]);
+        let visit = async |(number, permits)| {
+            let _permit = semaphore.acquire_many(permits).await;
+            order.lock().unwrap().push(number);
+        };
+        let mut visits =
+            pin!(stream::iter([(0, 1), (1, 1), (2, 2)]).map(visit).buffered(3).count());
+        while has_budget_remaining() {
+            consume_budget().await;
+        }
+        let mut polls = 0;
+        std::future::poll_fn(|cx| {
+            let progress = visits.as_mut().poll(cx);
+            polls += 1;
+            if polls == 2 {
+                thread::sleep(40 * MILLI);
+            }
+            progress
+        })
+        .await;
+        order.lock().unwrap().clone()
+    };
+    assert_eq!(runtime.block_on(runtime.spawn(task)).unwrap()[2], 2);
+}
+
 /// Tasks that each poll one waiter late, and lock again meanwhile.
 fn history_with_skips() -> Vec<(usize, Duration)> {
     let (runtime, tasks) = (paused(), tokio::task::LocalSet::new());

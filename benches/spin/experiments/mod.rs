@@ -10,7 +10,7 @@ use crate::plan::{Plan, Text};
 type Experiment = fn(&Plan) -> Text;
 
 /// Each name is also that of the part of the page that the experiment writes.
-pub(crate) const ALL: [(&str, Experiment); 12] = [
+pub(crate) const ALL: [(&str, Experiment); 13] = [
     ("cost", timeout::cost),
     ("success", timeout::success),
     ("preemption", timeout::preemption),
@@ -23,4 +23,5 @@ pub(crate) const ALL: [(&str, Experiment); 12] = [
     ("transfers", simulated::transfers),
     ("counters", simulated::counters),
     ("delays", simulated::delays),
+    ("reads", simulated::reads),
 ];

@@ -62,3 +62,17 @@ pub(super) fn delays(plan: &Plan) -> Text {
     let handoffs = samples.median(|it| 100.0 * it.handoffs);
     Ok(table("Threads", &[("µs", &samples.median(micros)), ("hand-offs %", &handoffs)]))
 }
+
+/// Not from that paper: the hybrid `RwLock`.
+pub(super) fn reads(plan: &Plan) -> Text {
+    let kinds = [
+        ("one word, no writes", (false, usize::MAX)),
+        ("slots, no writes", (true, usize::MAX)),
+        ("one word, one write in 1,001", (false, 1_001)),
+        ("slots, one write in 1,001", (true, 1_001)),
+    ];
+    let samples = Samples::take(1, &kinds, &[2, 4, 8, 16, 32, 64], |&(_, kind), threads| {
+        crate::reads::transfers_per_read(threads, plan.scaled(16_384) as usize / threads, kind)
+    });
+    Ok(table("Threads", &[("transfers", &samples.median(|&it| it))]))
+}

@@ -8,6 +8,7 @@ mod links;
 mod rounds;
 mod rwlock;
 mod semaphore;
+mod slots;
 mod spinners;
 mod watchdog;
 

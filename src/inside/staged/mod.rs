@@ -3,10 +3,12 @@
 mod grace;
 mod heartbeats;
 mod notifications;
+mod overtaking;
 mod passing;
 mod probes;
 #[cfg(feature = "tokio")]
 mod rounds;
+mod slots;
 mod spinning;
 mod stops;
 mod thrift;

@@ -55,7 +55,7 @@ use crate::Policy;
 /// If `buffer` is zero, or more than [`Semaphore::MAX_PERMITS`](crate::Semaphore::MAX_PERMITS).
 #[track_caller]
 pub fn channel<T>(buffer: usize) -> (Sender<T>, Receiver<T>) {
-    channel_with_policy(buffer, Policy::DEFAULT)
+    channel_with_policy(buffer, Policy::UNSET)
 }
 
 /// As [`channel`], with senders that wait under `policy`. Whatever its passing bound, no sender

@@ -70,6 +70,19 @@ pub(crate) fn thread_number() -> u32 {
     NUMBER.with(|number| *number)
 }
 
+pub(crate) fn slot(row: u32, _column: u32) -> &'static atomic::AtomicU64 {
+    loom::lazy_static! {
+        static ref ALL: [atomic::AtomicU64; super::SLOT_ROWS as usize] =
+            std::array::from_fn(|_| atomic::AtomicU64::new(0));
+    }
+    &ALL[(row % super::SLOT_ROWS) as usize]
+}
+
+/// Loom takes a `SeqCst` access for `AcqRel`, but knows the fence.
+pub(crate) fn order_seq_cst() {
+    atomic::fence(atomic::Ordering::SeqCst);
+}
+
 pub(crate) struct Parker(Waker);
 
 impl Parker {

@@ -3,7 +3,7 @@
 
 use super::shipped;
 pub(crate) use super::shipped::{
-    Cell, Parker, UnsafeCell, const_fn, spin_loop, thread, thread_number,
+    Cell, Parker, UnsafeCell, const_fn, order_seq_cst, spin_loop, thread, thread_number,
 };
 
 pub(crate) const SPIN_ROUNDS: u32 = shipped::SPIN_ROUNDS;
@@ -15,6 +15,14 @@ pub(crate) fn yield_again(times_so_far: u32) {
 pub(crate) fn nap(span: std::time::Duration) {
     super::rig::note_nap();
     shipped::nap(span);
+}
+
+pub(crate) fn slot(row: u32, _column: u32) -> &'static atomic::AtomicU64 {
+    use super::{SLOT_ROWS, rig};
+    type Table = [atomic::AtomicU64; SLOT_ROWS as usize];
+    static ALL: [Table; rig::TABLES + 1] =
+        [const { [const { atomic::AtomicU64::new(0) }; SLOT_ROWS as usize] }; rig::TABLES + 1];
+    &ALL[rig::table()][(row % SLOT_ROWS) as usize]
 }
 
 pub(crate) mod atomic {
@@ -49,6 +57,8 @@ pub(crate) mod atomic {
                     fn compare_exchange(old: $value, new: $value, won: Ordering, lost: Ordering)
                         -> Result<$value, $value>;
                     fn compare_exchange_weak(old: $value, new: $value, won: Ordering, lost: Ordering)
+                        -> Result<$value, $value>;
+                    fn fetch_update(won: Ordering, lost: Ordering, new: impl FnMut($value) -> Option<$value>)
                         -> Result<$value, $value>;
                     $(fn $update(value: $value, order: Ordering) -> $value;)*
                 }
