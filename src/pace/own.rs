@@ -4,16 +4,16 @@
 //! tag with its one, which shows when they do. Accesses are relaxed, because the ones that matter
 //! are all made by one task.
 
+use std::num::NonZeroU32;
+use std::sync::atomic::AtomicU32;
+
 use crate::runtime;
 use crate::sys::atomic::Ordering::Relaxed;
 use crate::sys::{TALLIES, salt, tally};
 
-/// The count of one task's waiters on one lock.
+/// The count of one task's waiters on one lock. Its low bits choose the count.
 #[derive(Clone, Copy)]
-pub(crate) struct Tally {
-    slot: u16,
-    tag: u16,
-}
+pub(crate) struct Tally(NonZeroU32);
 
 impl Tally {
     /// Futures whose task has no id cannot be told apart, and count as one task.
@@ -25,36 +25,42 @@ impl Tally {
     #[inline]
     pub(crate) fn of<Q>(task: u64, queue: &Q) -> Self {
         // Odd, so that nearby ids never match, and large enough to part their cache lines.
-        const STRIDE: usize = 17;
-        let hash = (task as usize).wrapping_add(salt(queue)).wrapping_mul(STRIDE);
-        Self { slot: hash as u16 % TALLIES, tag: (hash / usize::from(TALLIES)) as u16 }
+        const STRIDE: u32 = 17;
+        const TOP_BIT: NonZeroU32 = NonZeroU32::new(1 << 31).unwrap();
+        Self(TOP_BIT | (task as u32).wrapping_add(salt(queue) as u32).wrapping_mul(STRIDE))
     }
 
     #[inline]
+    fn count(self) -> &'static AtomicU32 {
+        tally(self.0.get() as u16)
+    }
+
+    /// One waiter, with its tag in the bits that do not choose the count.
+    #[inline]
     fn one(self) -> u32 {
-        (u32::from(self.tag) << 16) | 1
+        (self.0.get() & !(u32::from(TALLIES) - 1)) | 1
     }
 
     /// True only if the task has no waiter.
     #[inline]
     pub(crate) fn is_zero(self) -> bool {
-        tally(self.slot).load(Relaxed) == 0
+        self.count().load(Relaxed) == 0
     }
 
     /// True only if the task has a waiter.
     pub(crate) fn is_surely_not_zero(self) -> bool {
-        let sum = tally(self.slot).load(Relaxed);
-        sum != 0 && sum == self.one().wrapping_mul(sum & 0xffff)
+        let sum = self.count().load(Relaxed);
+        sum != 0 && sum == self.one().wrapping_mul(sum % u32::from(TALLIES))
     }
 
     /// Gives whether the task may have had a waiter already.
     #[inline]
     pub(crate) fn add(self) -> bool {
-        tally(self.slot).fetch_add(self.one(), Relaxed) != 0
+        self.count().fetch_add(self.one(), Relaxed) != 0
     }
 
     #[inline]
     pub(crate) fn remove(self) {
-        tally(self.slot).fetch_sub(self.one(), Relaxed);
+        self.count().fetch_sub(self.one(), Relaxed);
     }
 }

@@ -73,6 +73,11 @@ pub(crate) trait Patrolled: Send + Sync + 'static {
     /// The watchdog's tick. Gives the nanoseconds until the next, if there is to be one.
     fn tick_in_time(self: Arc<Self>, watch: &mut Watch, elapsed_nanos: u64) -> Option<u64>;
 
+    /// A short cut for the usual round. True if nobody is silent, and the patrol is now off duty.
+    fn ends_round_quietly(self: &Arc<Self>, home: u16) -> bool
+    where
+        Self: Sized;
+
     /// The runtime's tick, on behalf of the thread `home`. It comes after a round or after a sleep.
     fn tick_in_rounds(
         self: &Arc<Self>,

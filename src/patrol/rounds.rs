@@ -53,8 +53,15 @@ fn raw_waker<Q: Patrolled>(queue: *const Q) -> RawWaker {
 
 #[inline]
 fn end_round<Q: Patrolled>(queue: Arc<Q>) {
-    let (home, mut watch) = (home_thread(), Watch::default());
     runtime::note_end_of_round();
+    if !queue.ends_round_quietly(home_thread()) {
+        begin_to_count(queue);
+    }
+}
+
+#[cold]
+fn begin_to_count<Q: Patrolled>(queue: Arc<Q>) {
+    let (home, mut watch) = (home_thread(), Watch::default());
     if queue.tick_in_rounds(&mut watch, home, None) != Next::Never {
         runtime::spawn_on_current_thread(count_rounds(OnDuty { queue, home }, watch));
     }

@@ -20,7 +20,7 @@ pub(super) fn try_take(core: &Core, demand: Demand) -> Result<(), Refusal> {
     // Where there is no watchdog, the first attempt does its work, and may find a lapse.
     let has_taken = demand.permits == 0 || attempt(core, demand) || {
         note_refusal();
-        core.take_if_open(demand)
+        demand.fits(core.summary().free()) && attempt(core, demand)
     };
     has_taken.then_some(()).ok_or(Refusal::Busy)
 }
