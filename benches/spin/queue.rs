@@ -4,7 +4,7 @@ use crate::sys::atomic::AtomicU64;
 use crate::sys::atomic::Ordering::SeqCst;
 use crate::sys::spin_loop;
 
-const ALL: u64 = 1 << 30;
+pub(crate) const ALL: u64 = 1 << 30;
 /// Writers that wait are counted above the permits.
 const WRITER: u64 = 1 << 32;
 

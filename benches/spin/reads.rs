@@ -11,7 +11,7 @@ mod raw {
 use self::raw::PLACE;
 use self::slots::Bias;
 use crate::machine::{count_transfers, work};
-use crate::queue::{Core, Demand};
+use crate::queue::{ALL, Core, Demand};
 use crate::sys::spin_loop;
 
 const INSIDE_NANOS: u64 = 10;
@@ -29,7 +29,7 @@ impl Lock {
         let mark = if may_use_slots { bias.mark(core) } else { None };
         let is_in = mark.is_some()
             || core.take_at_once(place)
-            || may_use_slots && bias.take_place_and_begin(core);
+            || may_use_slots && bias.take_place_and_begin(core, ALL);
         while !is_in && !core.take_if_open(place) {
             spin_loop();
         }

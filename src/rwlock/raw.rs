@@ -99,7 +99,7 @@ impl Access<RawRwLock> for Reader {
             return Some(Self(Some(mark)));
         }
         let has_place = core.take_at_once(Demand::plain(PLACE))
-            || gate.has_no_limit() && bias.take_place_and_begin(core);
+            || gate.has_no_limit() && bias.take_place_and_begin(core, gate.permits.into());
         has_place.then_some(Self::IN_A_PLACE)
     }
 
@@ -216,7 +216,7 @@ impl<P: Handle<Gate = RawRwLock>> Hold<Hold<P, UpgradableReader>, Upgrader> {
 impl RawRwLock {
     /// Does what a read would that has collided with another, and ends that read.
     pub(crate) fn collide(&self) {
-        if self.has_no_limit() && self.bias.take_place_and_begin(&self.core) {
+        if self.has_no_limit() && self.bias.take_place_and_begin(&self.core, u64::MAX) {
             Reader::IN_A_PLACE.release(self);
         }
     }

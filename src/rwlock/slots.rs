@@ -30,7 +30,7 @@ use crate::sys::{SLOT_ROWS, const_fn, order_seq_cst, per_thread, slot, thread_nu
 
 const EMPTY: u64 = 0;
 /// A spell that ends within so many [stamps](crate::sys::clock::Stamp) has cost more than it saved.
-const SHORTEST_GAIN: u16 = 3;
+const SHORTEST_GAIN: u16 = 2;
 /// Each such loss doubles the collisions that it takes to begin the next. Bench: `short/rwlock-95`.
 const MOST_LOSSES: u8 = 10;
 
@@ -138,15 +138,15 @@ impl Bias {
         Some(mark)
     }
 
-    /// For a reader whose inline attempt has failed. If there is room, it has only collided, and may
-    /// begin a spell. True if it has taken its own place in doing so.
+    /// For a reader whose inline attempt has failed. It may begin a spell if it has collided with
+    /// another reader, who has some of the lock's `permits`. True if it took its own place in doing so.
     #[inline(never)]
-    pub(super) fn take_place_and_begin(&self, core: &Core) -> bool {
+    pub(super) fn take_place_and_begin(&self, core: &Core, permits: u64) -> bool {
         let (summary, last) = (core.summary(), Spell(self.0.load(Relaxed)));
         let places = Demand::plain((SLOT_ROWS + 1) * PLACE);
         let has_room =
             matches!(summary.mode(), Mode::Open | Mode::Hot) && places.fits(summary.free());
-        if !has_room || last.is_announced() {
+        if !has_room || summary.free() == permits || last.is_announced() {
             return false;
         }
         COLLISIONS.set(COLLISIONS.get().wrapping_add(1));

@@ -1,7 +1,7 @@
 //! Taking a lock without waiting.
 
-use super::spin::may_pass;
-use crate::queue::{Core, Demand, Kind, Mode, QueueGuard, aside, give_turns};
+use super::spin;
+use crate::queue::{Core, Demand, Kind, QueueGuard, aside, give_turns};
 use crate::sys::note_refusal;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -26,13 +26,10 @@ pub(super) fn try_take(core: &Core, demand: Demand) -> Result<(), Refusal> {
 }
 
 fn attempt(core: &Core, demand: Demand) -> bool {
-    if core.take_if_open(demand) {
+    if core.take_if_open(demand) || spin::pass(core, demand, false) {
         return true;
     }
     let Some(queue) = core.queue() else { return false };
-    if queue.summary().mode() == Mode::Passing && may_pass(queue, false) && queue.pass(demand) {
-        return true;
-    }
     let mut guard = QueueGuard::lock(queue);
     aside::make_way(&mut guard, demand);
     let mut standing = None;

@@ -104,31 +104,27 @@ impl<T> Inbox<T> {
 
     /// Moves every message to `batch`, which is empty. Gives whether there were any, unless there
     /// are none yet: then `waker` will be woken when that changes.
-    pub(super) fn refill(&self, batch: &mut VecDeque<T>, waker: Option<&Waker>) -> Poll<bool> {
+    pub(super) fn refill(&self, batch: &mut Batch<T>, waker: Option<&Waker>) -> Poll<bool> {
         // Each buffer comes through here, so neither stays as large as the largest burst.
         const KEPT_BYTES: usize = 16 << 10;
         const KEPT_MESSAGES: usize = 32;
+        let (spare, batch) = (&mut batch.spare, unlocked(&mut batch.messages));
         if batch.capacity() > KEPT_MESSAGES.max(KEPT_BYTES / size_of::<T>().max(1)) {
             *batch = VecDeque::new();
         }
 
-        // Declared first, so that it is dropped after the guard.
-        let mut spare = None;
-        loop {
-            let mut state = self.lock();
-            if !state.messages.is_empty() || !state.expects_more() {
-                mem::swap(batch, &mut state.messages);
-                return Poll::Ready(!batch.is_empty());
-            }
-            let is_set = |waker| state.receiver.as_ref().is_some_and(|set| set.will_wake(waker));
-            let Some(waker) = waker.filter(|waker| !is_set(waker)) else { return Poll::Pending };
-            if spare.is_some() {
-                mem::swap(&mut spare, &mut state.receiver);
-                return Poll::Pending;
-            }
-            drop(state);
-            spare = Some(waker.clone());
+        // It is cloned before it is known to be needed, as that cannot be done under the mutex.
+        if waker.is_some_and(|waker| !spare.as_ref().is_some_and(|it| it.will_wake(waker))) {
+            *spare = waker.cloned();
         }
+        let mut state = self.lock();
+        if !state.messages.is_empty() || !state.expects_more() {
+            mem::swap(batch, &mut state.messages);
+            return Poll::Ready(!batch.is_empty());
+        } else if waker.is_some() {
+            mem::swap(spare, &mut state.receiver);
+        }
+        Poll::Pending
     }
 
     /// Moves every message to the end of `batch`, for a receiver that will not wait again.
@@ -142,21 +138,29 @@ impl<T> Inbox<T> {
 }
 
 /// The messages that the receiver has taken, and has yet to return.
-///
-/// The mutex makes it `Sync` whenever `T` is `Send`. Only [`len`](Self::len) locks it.
-pub(super) struct Batch<T>(Mutex<VecDeque<T>>);
+pub(super) struct Batch<T> {
+    /// The mutex makes it `Sync` whenever `T` is `Send`. Only [`len`](Self::len) locks it.
+    messages: Mutex<VecDeque<T>>,
+    /// The receiver's waker, ready for the next time that it has to wait.
+    spare: Option<Waker>,
+}
+
+#[inline]
+fn unlocked<T>(mutex: &mut Mutex<T>) -> &mut T {
+    mutex.get_mut().unwrap_or_else(PoisonError::into_inner)
+}
 
 impl<T> Batch<T> {
     pub(super) fn new() -> Self {
-        Self(Mutex::default())
+        Self { messages: Mutex::default(), spare: None }
     }
 
     #[inline]
     pub(super) fn messages(&mut self) -> &mut VecDeque<T> {
-        self.0.get_mut().unwrap_or_else(PoisonError::into_inner)
+        unlocked(&mut self.messages)
     }
 
     pub(super) fn len(&self) -> usize {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).len()
+        self.messages.lock().unwrap_or_else(PoisonError::into_inner).len()
     }
 }

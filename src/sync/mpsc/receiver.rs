@@ -158,26 +158,26 @@ impl<T> Receiver<T> {
 
     #[inline]
     fn take_one(&mut self, waker: Option<&Waker>) -> Poll<Option<T>> {
-        let batch = self.batch.messages();
-        if batch.is_empty() && !ready!(self.chan.inbox.refill(batch, waker)) {
+        let batch = &mut self.batch;
+        if batch.messages().is_empty() && !ready!(self.chan.inbox.refill(batch, waker)) {
             return Poll::Ready(None);
         }
         self.chan.slots.give_back(1);
-        Poll::Ready(batch.pop_front())
+        Poll::Ready(batch.messages().pop_front())
     }
 
     fn take_many(&mut self, waker: &Waker, buffer: &mut Vec<T>, limit: usize) -> Poll<usize> {
-        let (batch, mut taken) = (self.batch.messages(), 0);
+        let (batch, mut taken) = (&mut self.batch, 0);
         while taken < limit {
-            if batch.is_empty() {
+            if batch.messages().is_empty() {
                 match self.chan.inbox.refill(batch, (taken == 0).then_some(waker)) {
                     Poll::Ready(true) => {}
                     Poll::Pending if taken == 0 => return Poll::Pending,
                     _ => break,
                 }
             }
-            let count = batch.len().min(limit - taken);
-            buffer.extend(batch.drain(..count));
+            let count = batch.messages().len().min(limit - taken);
+            buffer.extend(batch.messages().drain(..count));
             taken += count;
         }
         if taken != 0 {
