@@ -74,12 +74,19 @@ pub(super) struct Rare {
     pub(super) watch: Option<(Watch, Tick)>,
 }
 
+/// The pages of the books. A node's page is its age in epochs.
+const THIS_EPOCH: usize = 0;
+const LAST_EPOCH: usize = 1;
+
+/// All that a calm queue keeps writing comes first, next to the summary and the list. Those 32 bytes
+/// are then seldom on two cache lines, wherever the allocator puts them. Bench: `await/semaphore-8`.
+#[repr(C)]
 pub(crate) struct Books {
-    pub(super) rare: Option<Box<Rare>>,
-    /// The permits of `Granted` nodes, and the number of `Asked` ones, by the parity of their epoch.
+    pub(super) next_ticket: u32,
+    /// The permits of `Granted` nodes, and the number of `Asked` ones, on each page.
     kept: [u32; 2],
     asked: [u16; 2],
-    pub(super) next_ticket: u32,
+    pub(super) rare: Option<Box<Rare>>,
     /// It wraps. A node that takes another's epoch for its own can take only what is in the books,
     /// and the other is then treated as skipped.
     pub(super) epoch: u16,
@@ -164,7 +171,9 @@ impl Books {
     /// For a waiter that has been polled after a wake. True if that may concern a patrol.
     #[inline(always)]
     pub(crate) fn note_answer(&mut self, node: &Record) -> bool {
-        self.drops = Drops::None;
+        if self.drops != Drops::None {
+            self.drops = Drops::None;
+        }
         let Some(rare) = &mut self.rare else { return false };
         (rare.lapses, rare.has_refused) = (0, false);
         self.end_patience(node);
@@ -189,7 +198,7 @@ impl Books {
             self.rounds = Rounds::Away;
         }
         node.epoch.set(self.epoch);
-        let (page, permits) = (usize::from(self.epoch % 2), node.permits.get());
+        let (page, permits) = (THIS_EPOCH, node.permits.get());
         if state == State::Asked {
             self.asked[page] += 1;
         } else if let Some(sum) = self.kept[page].checked_add(permits) {
@@ -202,13 +211,18 @@ impl Books {
 
     #[inline(always)]
     pub(crate) fn is_in_time(&self, node: &Record) -> bool {
-        node.state() != State::Skipped && self.epoch.wrapping_sub(node.epoch.get()) <= 1
+        node.state() != State::Skipped && self.page(node) <= LAST_EPOCH
+    }
+
+    #[inline(always)]
+    fn page(&self, node: &Record) -> usize {
+        self.epoch.wrapping_sub(node.epoch.get()).into()
     }
 
     /// Strikes off a node that was granted or asked. False if its turn had lapsed.
     #[inline(always)]
     pub(super) fn strike_off(&mut self, node: &Record) -> bool {
-        let (page, mut permits) = (usize::from(node.epoch.get() % 2), node.permits.get());
+        let (page, mut permits) = (self.page(node), node.permits.get());
         if !self.is_in_time(node) {
             return false;
         } else if node.state() == State::Asked {
@@ -224,25 +238,29 @@ impl Books {
     /// The same for a granted node, if the queue is calm. False, with nothing done, if not.
     #[inline(always)]
     pub(crate) fn answer_calmly(&mut self, node: &Record) -> bool {
-        let (epoch, permits) = (node.epoch.get(), node.permits.get());
-        let is_in_time = self.rare.is_none() && self.epoch.wrapping_sub(epoch) <= 1;
-        let kept = &mut self.kept[usize::from(epoch % 2)];
-        kept.checked_sub(permits).filter(|_| is_in_time).map(|left| *kept = left).is_some()
+        let page = self.page(node);
+        let Some(kept) = self.kept.get_mut(page).filter(|_| self.rare.is_none()) else {
+            return false;
+        };
+        kept.checked_sub(node.permits.get()).map(|left| *kept = left).is_some()
     }
 
     /// Whether every turn of the last epoch has been answered.
     pub(super) fn is_older_page_clear(&self) -> bool {
-        let page = usize::from(!self.epoch % 2);
-        self.kept[page] == 0 && self.asked[page] == 0
+        self.kept[LAST_EPOCH] == 0 && self.asked[LAST_EPOCH] == 0
     }
 
     /// Begins a new epoch. The turns of the last but one lapse, and their permits are given back.
     pub(super) fn turn_page(&mut self) -> u64 {
+        fn turn<T: Default>(pages: &mut [T; 2]) -> T {
+            pages.swap(THIS_EPOCH, LAST_EPOCH);
+            take(&mut pages[THIS_EPOCH])
+        }
+
         self.epoch = self.epoch.wrapping_add(1);
-        let page = usize::from(self.epoch % 2);
-        let beyond = self.rare.as_mut().map_or(0, |rare| take(&mut rare.kept[page]));
-        let permits = u64::from(take(&mut self.kept[page])) + beyond;
-        let absent = permits + u64::from(take(&mut self.asked[page]));
+        let beyond = self.rare.as_mut().map_or(0, |rare| turn(&mut rare.kept));
+        let permits = u64::from(turn(&mut self.kept)) + beyond;
+        let absent = permits + u64::from(turn(&mut self.asked));
         if absent != 0 {
             self.rare().absent += absent;
         }

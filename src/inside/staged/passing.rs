@@ -78,7 +78,7 @@ fn passing_is_bounded<L: Subject>() {
     let (holder, waiters) = (stage.hold(), stage.queue::<3>());
     stage.clock.advance(BOUND / 2);
     drop(holder);
-    // Half of the bound is left, and a thread looks at the clock within 32 passes.
+    // Half of the bound is left, and a thread looks at the clock within eight passes.
     assert!((10..=18).contains(&passes_in_a_row(&stage)));
     for waiter in &waiters {
         assert!(!passes(&stage) && stage.try_hold().is_none());
