@@ -1,18 +1,19 @@
 //! The mutex without its data: one permit.
 
 use crate::guarded::Exclusive;
-use crate::observe::Share;
+use crate::observe::{Label, LockKind, Share};
 use crate::policy::Policy;
 use crate::queue::{Core, Demand};
 use crate::sys::const_fn;
 use crate::wait::{Access, Gate, Handle};
 
-pub(crate) struct RawMutex(Core);
+pub(crate) struct RawMutex(pub(super) Core);
 
 impl RawMutex {
     const_fn! {
+        #[track_caller]
         pub(super) const fn new(policy: Policy) -> Self {
-            Self(Core::new(1, policy))
+            Self(Core::new(1, policy).labelled(Label::caller(LockKind::Mutex)))
         }
     }
 

@@ -4,7 +4,28 @@
 #[cfg_attr(not(feature = "diagnostics"), path = "off.rs")]
 pub(crate) mod hooks;
 
-pub(crate) use hooks::{ENABLED, Entry, Journal, Site, Wish};
+#[cfg(feature = "sync")]
+pub(crate) use hooks::Outlet;
+pub(crate) use hooks::{
+    ENABLED, Entry, Holding, Journal, Label, Observer, Section, Site, Tag, Wish,
+};
+
+/// What sort of thing is waited for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+#[cfg_attr(not(feature = "diagnostics"), allow(unreachable_pub, dead_code))]
+pub enum LockKind {
+    /// A `Mutex` or a `RobustMutex`.
+    Mutex,
+    /// An `RwLock`.
+    RwLock,
+    /// A `Semaphore`, such as the one in a tower limit.
+    Semaphore,
+    /// A bounded channel, whose waiters are its senders.
+    Channel,
+    /// A `OnceCell`, whose holder is the initialiser that is running.
+    OnceCell,
+}
 
 /// How much of a lock a holder has, or a waiter wants.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -27,4 +48,21 @@ pub(crate) enum Ending {
     Handed,
     Cancelled,
     Closed,
+}
+
+/// How firmly a hold belongs to whoever took it.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Tie {
+    /// Its guard borrows the lock, and so seldom leaves its task.
+    Borrowed,
+    /// Its guard owns the lock, usually in order to be sent to another task.
+    Owned,
+}
+
+impl Tie {
+    /// For a guard that reaches its lock through a `P`. An `Arc` needs a drop, and a `&` does not.
+    #[inline(always)]
+    pub(crate) const fn of<P>() -> Self {
+        if std::mem::needs_drop::<P>() { Self::Owned } else { Self::Borrowed }
+    }
 }

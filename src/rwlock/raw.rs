@@ -10,7 +10,7 @@
 //! | a writer | everything |
 
 use crate::guarded::{Exclusive, Ref, WeakensTo};
-use crate::observe::Share;
+use crate::observe::{Label, LockKind, Share};
 use crate::policy::Policy;
 use crate::queue::{Core, Demand, Kind};
 use crate::sys::const_fn;
@@ -20,7 +20,7 @@ const PLACE: u32 = 2;
 const RIGHT_TO_UPGRADE: u32 = 1;
 
 pub(crate) struct RawRwLock {
-    core: Core,
+    pub(super) core: Core,
     permits: u32,
 }
 
@@ -37,7 +37,8 @@ impl RawRwLock {
                 "a RwLock may not be created with more than 536870911 readers"
             );
             let permits = places * PLACE + RIGHT_TO_UPGRADE;
-            Self { core: Core::new(permits as usize, policy), permits }
+            let label = Label::caller(LockKind::RwLock);
+            Self { core: Core::new(permits as usize, policy).labelled(label), permits }
         }
     }
 

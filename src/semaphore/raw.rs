@@ -1,6 +1,6 @@
 //! The semaphore's count.
 
-use crate::observe::Share;
+use crate::observe::{Label, LockKind, Share};
 use crate::policy::Policy;
 use crate::queue::{self, Core, Demand, QueueGuard};
 use crate::sys::const_fn;
@@ -15,7 +15,7 @@ fn overflow(permits: usize) -> ! {
     panic!("number of added permits ({permits}) would overflow MAX_PERMITS ({MAX_PERMITS})")
 }
 
-pub(crate) struct RawSemaphore(Core);
+pub(crate) struct RawSemaphore(pub(super) Core);
 
 impl RawSemaphore {
     const_fn! {
@@ -27,7 +27,7 @@ impl RawSemaphore {
                 _ => "a semaphore may not have more than MAX_PERMITS permits (2305843009213693951)",
             };
             assert!(permits <= MAX_PERMITS, "{}", too_many);
-            Self(Core::new(permits, policy))
+            Self(Core::new(permits, policy).labelled(Label::caller(LockKind::Semaphore)))
         }
     }
 
@@ -35,6 +35,7 @@ impl RawSemaphore {
     #[track_caller]
     pub(super) fn add(&self, permits: usize) {
         assert!(permits <= MAX_PERMITS, "cannot add more than MAX_PERMITS permits ({MAX_PERMITS})");
+        self.0.observe(|it| it.add_permits(permits));
         if !self.0.release(permits, MAX_PERMITS) {
             overflow(permits);
         }
@@ -46,13 +47,16 @@ impl RawSemaphore {
 
     /// Removes up to `permits` spare ones, and gives how many that was.
     pub(super) fn forget(&self, permits: usize) -> usize {
-        self.0.take_spare(|spare| spare.min(permits as u64)) as usize
+        let forgotten = self.0.take_spare(|spare| spare.min(permits as u64)) as usize;
+        self.0.observe(|it| it.remove_permits(forgotten));
+        forgotten
     }
 
     #[track_caller]
     pub(super) fn shrink(&self, permits: usize) {
         let has_shrunk = permits <= MAX_PERMITS && self.0.take_on_credit(permits, MOST_DEBT);
         assert!(has_shrunk, "cannot shrink a semaphore by so many permits ({permits})");
+        self.0.observe(|it| it.remove_permits(permits));
     }
 
     pub(super) fn close(&self) {

@@ -5,7 +5,7 @@ use std::ptr;
 use std::sync::Arc;
 
 use super::attempt::{Refusal, try_take};
-use crate::observe::{Entry, Share, Site};
+use crate::observe::{Holding, Share, Site, Tie};
 use crate::queue::{Core, Demand};
 
 /// A raw lock: a count of permits, with a queue.
@@ -75,7 +75,7 @@ impl<P> Denied<P> {
 pub(crate) struct Hold<P: Handle, A: Access<P::Gate>> {
     handle: P,
     access: A,
-    entry: Entry,
+    entry: Holding,
 }
 
 impl<P: Handle, A: Access<P::Gate>> Hold<P, A> {
@@ -84,8 +84,8 @@ impl<P: Handle, A: Access<P::Gate>> Hold<P, A> {
     #[inline]
     pub(super) unsafe fn taken(handle: P, access: A, site: Site) -> Self {
         let entry =
-            handle.gate().core().observe(|journal| journal.begin_hold(site, access.share()));
-        Self { handle, access, entry: entry.unwrap_or(Entry::NONE) }
+            handle.gate().core().observe(|it| it.begin_hold(site, access.share(), Tie::of::<P>()));
+        Self { handle, access, entry: entry.unwrap_or(Holding::NONE) }
     }
 
     /// Never waits, and never passes a waiter that may not be passed.
@@ -111,7 +111,12 @@ impl<P: Handle, A: Access<P::Gate>> Hold<P, A> {
     }
 
     #[inline]
-    fn into_parts(self) -> (P, A, Entry) {
+    pub(crate) fn holding(&self) -> Holding {
+        self.entry
+    }
+
+    #[inline]
+    fn into_parts(self) -> (P, A, Holding) {
         let this = ManuallyDrop::new(self);
         // SAFETY: `this` is never dropped or used again.
         (unsafe { ptr::read(&this.handle) }, this.access, this.entry)
@@ -121,7 +126,7 @@ impl<P: Handle, A: Access<P::Gate>> Hold<P, A> {
     #[inline]
     pub(crate) fn forget(self) -> P {
         let (handle, _, entry) = self.into_parts();
-        handle.gate().core().observe(|journal| journal.end_hold(entry));
+        handle.gate().core().observe(|it| it.end_hold(entry));
         handle
     }
 
@@ -143,7 +148,7 @@ impl<P: Handle, A: Access<P::Gate>> Hold<P, A> {
     ) -> Hold<Q, B> {
         let (handle, _, entry) = self.into_parts();
         let handle = rebind(handle);
-        handle.gate().core().observe(|journal| journal.change_hold(entry, access.share()));
+        handle.gate().core().observe(|it| it.change_hold(entry, access.share(), Tie::of::<Q>()));
         Hold { handle, access, entry }
     }
 
@@ -152,7 +157,7 @@ impl<P: Handle, A: Access<P::Gate>> Hold<P, A> {
     #[inline]
     pub(crate) unsafe fn set_access(&mut self, access: A) {
         self.access = access;
-        self.gate().core().observe(|journal| journal.change_hold(self.entry, access.share()));
+        self.gate().core().observe(|it| it.change_hold(self.entry, access.share(), Tie::of::<P>()));
     }
 
     /// A second hold with the same origin.
@@ -164,9 +169,8 @@ impl<P: Handle, A: Access<P::Gate>> Hold<P, A> {
     where
         P: Clone,
     {
-        let entry =
-            self.gate().core().observe(|journal| journal.copy_hold(self.entry, access.share()));
-        Self { handle: self.handle.clone(), access, entry: entry.unwrap_or(Entry::NONE) }
+        let entry = self.gate().core().observe(|it| it.copy_hold(self.entry, access.share()));
+        Self { handle: self.handle.clone(), access, entry: entry.unwrap_or(Holding::NONE) }
     }
 }
 
@@ -183,7 +187,7 @@ impl<P: Handle, A: Access<P::Gate>> Handle for Hold<P, A> {
 impl<P: Handle, A: Access<P::Gate>> Drop for Hold<P, A> {
     #[inline]
     fn drop(&mut self) {
-        self.gate().core().observe(|journal| journal.end_hold(self.entry));
+        self.gate().core().observe(|it| it.end_hold(self.entry));
         self.access.release(self.gate());
     }
 }
