@@ -8,6 +8,7 @@ use std::task::{Context, Poll, ready};
 use futures_core::Stream;
 
 use crate::error::TryAcquireError;
+use crate::observe::Site;
 use crate::semaphore::{AcquireOwned, OwnedSemaphorePermit, Semaphore};
 
 /// A shared [`Semaphore`] that is polled for permits, with the methods of tokio-util's
@@ -56,8 +57,17 @@ impl PollSemaphore {
         cx: &mut Context<'_>,
         permits: u32,
     ) -> Poll<Option<OwnedSemaphorePermit>> {
+        self.poll_acquire_at(cx, permits, Site::caller())
+    }
+
+    pub(crate) fn poll_acquire_at(
+        &mut self,
+        cx: &mut Context<'_>,
+        permits: u32,
+        site: Site,
+    ) -> Poll<Option<OwnedSemaphorePermit>> {
         if self.wait.is_none() {
-            match self.clone_inner().try_acquire_many_owned(permits) {
+            match self.clone_inner().try_acquire_at(permits, site) {
                 Err(TryAcquireError::NoPermits) => {}
                 settled => return Poll::Ready(settled.ok()),
             }
@@ -65,7 +75,7 @@ impl PollSemaphore {
         let wait = self.wait.get_or_insert_with(|| Box::pin(None));
         if wait.is_none() || self.wanted != permits {
             self.wanted = permits;
-            wait.set(Some(Arc::clone(&self.semaphore).acquire_many_owned(permits)));
+            wait.set(Some(Arc::clone(&self.semaphore).acquire_at(permits, site)));
         }
         let result = ready!(wait.as_mut().as_pin_mut().expect("just set").poll(cx));
         wait.set(None);

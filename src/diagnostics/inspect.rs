@@ -1,15 +1,18 @@
 //! The `inspect` method of each lock.
 
-use super::snapshot::{LockKind, Snapshot, Survey};
+use super::snapshot::Snapshot;
 use crate::mutex::Mutex;
 use crate::observe::hooks::{Moment, Names};
 use crate::robust::RobustMutex;
 use crate::rwlock::RwLock;
 use crate::semaphore::Semaphore;
+#[cfg(feature = "sync")]
+use crate::sync::{OnceCell, mpsc};
 use crate::wait::{Gate, Handle};
 
-fn inspect(gate: &impl Gate, kind: LockKind) -> Snapshot {
-    Survey::of(&gate.core().queue_or_new().journal).snapshot(kind, Moment::now(), &Names::default())
+fn inspect(gate: &impl Gate) -> Snapshot {
+    let survey = gate.core().observe(|observer| observer.survey()).expect("diagnostics are on");
+    Snapshot::new(&survey, Moment::now(), &Names::default())
 }
 
 impl<T: ?Sized> Mutex<T> {
@@ -21,7 +24,7 @@ impl<T: ?Sized> Mutex<T> {
     /// assert_eq!(mutex.inspect().holders()[0].location().file(), file!());
     /// ```
     pub fn inspect(&self) -> Snapshot {
-        inspect(self.gate(), LockKind::Mutex)
+        inspect(self.gate())
     }
 }
 
@@ -41,7 +44,7 @@ impl<T: ?Sized> RwLock<T> {
     /// assert_eq!(lock.inspect().holders().len(), 2);
     /// ```
     pub fn inspect(&self) -> Snapshot {
-        inspect(self.gate(), LockKind::RwLock)
+        inspect(self.gate())
     }
 }
 
@@ -56,6 +59,53 @@ impl Semaphore {
     /// assert_eq!(semaphore.inspect().holders()[0].access(), Access::Permits(3));
     /// ```
     pub fn inspect(&self) -> Snapshot {
-        inspect(self.gate(), LockKind::Semaphore)
+        inspect(self.gate())
+    }
+}
+
+#[cfg(feature = "sync")]
+impl<T> mpsc::Sender<T> {
+    /// Which senders wait for room, and where the receiver last looked for a message. Needs the
+    /// `diagnostics` feature.
+    ///
+    /// ```
+    /// let (sender, mut receiver) = heartlock::sync::mpsc::channel::<u32>(8);
+    /// assert!(receiver.try_recv().is_err());
+    /// let snapshot = sender.inspect();
+    /// assert_eq!(snapshot.capacity(), Some(8));
+    /// assert_eq!(snapshot.last_receive().unwrap().location().file(), file!());
+    /// ```
+    pub fn inspect(&self) -> Snapshot {
+        self.slots().inspect()
+    }
+}
+
+#[cfg(feature = "sync")]
+impl<T> OnceCell<T> {
+    /// Which initialiser is running, as the holder, and who waits for it. Needs the `diagnostics`
+    /// feature.
+    ///
+    /// ```
+    /// let port = heartlock::sync::OnceCell::new();
+    /// port.set(8080).unwrap();
+    /// assert_eq!(port.inspect().acquisitions(), 1);
+    /// ```
+    pub fn inspect(&self) -> Snapshot {
+        self.writer().inspect()
+    }
+}
+
+#[cfg(feature = "sync")]
+impl<T> mpsc::Receiver<T> {
+    /// As [`Sender::inspect`](mpsc::Sender::inspect). Needs the `diagnostics` feature.
+    ///
+    /// Where `StreamExt` is in scope, its `inspect` comes first, so write `Receiver::inspect(&it)`.
+    ///
+    /// ```
+    /// let (_sender, receiver) = heartlock::sync::mpsc::channel::<u32>(8);
+    /// assert!(receiver.inspect().waiters().is_empty());
+    /// ```
+    pub fn inspect(&self) -> Snapshot {
+        self.slots().inspect()
     }
 }

@@ -1,16 +1,16 @@
-//! One holder, and one waiter.
+//! One holder, one waiter, and one receive.
 
 use std::panic::Location;
 use std::time::Duration;
 
 use crate::observe::Share;
-use crate::observe::hooks::{Actor, Moment, Names, Record, WaiterState};
+use crate::observe::hooks::{Actor, Moment, Names, Stay, WaitRecord, WaiterState};
 
 /// How much of a lock a holder has, or a waiter wants.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Access {
-    /// A mutex.
+    /// A mutex, or the right to initialise a cell.
     Lock,
     /// A read of a reader-writer lock.
     Read,
@@ -20,7 +20,7 @@ pub enum Access {
     Write,
     /// A write that the upgradable reader is waiting for.
     Upgrade,
-    /// So many of a semaphore's permits.
+    /// So many of a semaphore's permits, or of a channel's slots.
     Permits(usize),
 }
 
@@ -48,12 +48,12 @@ pub(super) struct Party {
 }
 
 impl Party {
-    fn new(record: &Record, now: Moment, names: &Names) -> Self {
+    fn new(stay: &Stay, now: Moment, names: &Names) -> Self {
         Self {
-            location: record.origin.location,
-            age: now.since(record.origin.since),
-            actor: names.actor(record.origin.who),
-            access: Access::of(record.share),
+            location: stay.origin.location,
+            age: now.since(stay.origin.since),
+            actor: names.actor(stay.origin.who),
+            access: Access::of(stay.share),
         }
     }
 }
@@ -66,8 +66,8 @@ impl Party {
 pub struct Holder(pub(super) Party);
 
 impl Holder {
-    pub(super) fn new(record: &Record, now: Moment, names: &Names) -> Self {
-        Self(Party::new(record, now, names))
+    pub(super) fn new(stay: &Stay, now: Moment, names: &Names) -> Self {
+        Self(Party::new(stay, now, names))
     }
 
     /// The call that acquired it.
@@ -80,7 +80,8 @@ impl Holder {
         self.0.age
     }
 
-    /// Who acquired it. The guard may have moved since.
+    /// Who acquired it, or the task that its section of `run` has moved to. Any other guard may have
+    /// moved unseen.
     pub fn actor(&self) -> &Actor {
         &self.0.actor
     }
@@ -100,13 +101,12 @@ pub struct Waiter {
 }
 
 impl Waiter {
-    /// `None` if the record is of a holder.
-    pub(super) fn new(record: &Record, now: Moment, names: &Names) -> Option<Self> {
-        Some(Self {
-            state: record.state?,
-            party: Party::new(record, now, names),
+    pub(super) fn new(record: &WaitRecord, now: Moment, names: &Names) -> Self {
+        Self {
+            state: record.state,
+            party: Party::new(&record.stay, now, names),
             silent_for: record.silent_since.map(|since| now.since(since)),
-        })
+        }
     }
 
     /// The call that asked for the lock.
@@ -119,7 +119,7 @@ impl Waiter {
         self.party.age
     }
 
-    /// Who began the wait. The future may have moved since.
+    /// Who began the wait, or the task that has polled it since.
     pub fn actor(&self) -> &Actor {
         &self.party.actor
     }
@@ -138,5 +138,31 @@ impl Waiter {
     /// polling its future.
     pub fn silent_for(&self) -> Option<Duration> {
         self.silent_for
+    }
+}
+
+/// The last time that a channel's receiver looked for a message, whether or not it found one.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Receive(pub(super) Party);
+
+impl Receive {
+    pub(super) fn new(stay: &Stay, now: Moment, names: &Names) -> Self {
+        Self(Party::new(stay, now, names))
+    }
+
+    /// The call to `recv` or the like.
+    pub fn location(&self) -> &'static Location<'static> {
+        self.0.location
+    }
+
+    /// The time since then.
+    pub fn age(&self) -> Duration {
+        self.0.age
+    }
+
+    /// Who made the call. The receiver may have moved since.
+    pub fn actor(&self) -> &Actor {
+        &self.0.actor
     }
 }

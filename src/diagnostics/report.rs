@@ -2,10 +2,11 @@
 
 use std::cmp::Reverse;
 
-use super::cycles::{self, Link};
 use super::party::{Holder, Waiter};
-use super::snapshot::{LockKind, Snapshot, Survey};
-use crate::observe::hooks::{self, Moment, Names, Record};
+use super::snapshot::Snapshot;
+use crate::observe::Label;
+use crate::observe::hooks::cycles::{self, Link, Purpose};
+use crate::observe::hooks::{Moment, Names, Survey};
 
 /// Looks at every lock in the process that has waiters now, and for deadlocks among them.
 ///
@@ -24,33 +25,19 @@ use crate::observe::hooks::{self, Moment, Names, Record};
 /// # }
 /// ```
 pub fn report() -> Report {
-    let mut surveys: Vec<_> = (hooks::contended_journals().into_iter())
-        .map(|journal| (Survey::of(&journal), journal))
-        .filter(|(survey, _)| !survey.records.iter().all(Record::is_holder))
-        .collect();
+    let surveys = Survey::of_all();
     let (now, names) = (Moment::now(), Names::default());
-
-    let snapshot = |survey: &Survey| {
-        let waiter = survey.records.iter().find_map(|record| Waiter::new(record, now, &names))?;
-        Some(survey.snapshot(LockKind::offering(waiter.access()), now, &names))
-    };
-    let mut locks: Vec<_> = surveys.iter().filter_map(|(survey, _)| snapshot(survey)).collect();
+    let mut locks: Vec<_> = surveys.iter().map(|it| Snapshot::new(it, now, &names)).collect();
     locks.sort_by_key(|lock| (Reverse(lock.waiters().first().map(Waiter::waited_for)), lock.id()));
 
-    // What is still there after everything has been read was all there at once. Without this, a
-    // task that unlocks and then waits again could seem to wait for itself.
-    for (survey, journal) in &mut surveys {
-        survey.records.retain(|record| record.is_ongoing(journal));
-    }
-    let step = |Link { lock, waiter, holder }| {
-        let (waiter, holder) =
-            (Waiter::new(waiter, now, &names)?, Holder::new(holder, now, &names));
-        Some(Step { lock, waiter, holder })
+    let step = |Link { lock, waiter, holder, .. }| Step {
+        lock: lock.id,
+        label: lock.label,
+        waiter: Waiter::new(waiter, now, &names),
+        holder: Holder::new(&holder.stay, now, &names),
     };
-    let suspicions = cycles::find(surveys.iter().map(|(survey, _)| survey))
-        .into_iter()
-        .map(|cycle| Suspicion(cycle.into_iter().filter_map(step).collect()))
-        .collect();
+    let cycles = cycles::find(&surveys, now, Purpose::Report).into_iter();
+    let suspicions = cycles.map(|cycle| Suspicion(cycle.into_iter().map(step).collect())).collect();
     Report { locks, suspicions }
 }
 
@@ -78,20 +65,22 @@ impl Report {
 /// A cycle of tasks or threads, each waiting for a lock that the next acquired. A cycle of one
 /// waits for a lock that it acquired itself.
 ///
-/// It is no proof of a deadlock: a guard may have moved to another task, a wait may have a
-/// timeout, and the futures of one task, as in a `join!`, cannot be told apart.
+/// It is no proof of a deadlock: a wait may have a timeout, and the holder may be a live future of
+/// the same task, as in a `join!`. A `deadlock` event asks for more evidence.
 #[derive(Clone, Debug)]
 pub struct Suspicion(pub(super) Vec<Step>);
 
 #[derive(Clone, Debug)]
 pub(super) struct Step {
     pub(super) lock: u64,
+    pub(super) label: Label,
     pub(super) waiter: Waiter,
     pub(super) holder: Holder,
 }
 
 impl Suspicion {
-    /// Each waiter, with the holder in its way. That holder's actor is the next waiter's.
+    /// Each waiter, with the holder in its way. That holder's actor is the next waiter's. For a
+    /// full channel, the receiver and its last receive stand in for the holder.
     pub fn steps(&self) -> impl ExactSizeIterator<Item = (&Waiter, &Holder)> {
         self.0.iter().map(|step| (&step.waiter, &step.holder))
     }

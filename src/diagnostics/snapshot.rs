@@ -1,51 +1,11 @@
 //! The state of one lock.
 
 use std::cmp::Reverse;
+use std::panic::Location;
 
-use super::party::{Access, Holder, Waiter};
-use crate::observe::hooks::{Counts, Moment, Names, Pages, Record};
-
-#[derive(Clone, Copy, Debug)]
-pub(super) enum LockKind {
-    Mutex,
-    RwLock,
-    Semaphore,
-}
-
-impl LockKind {
-    pub(super) fn offering(access: Access) -> Self {
-        match access {
-            Access::Lock => Self::Mutex,
-            Access::Read | Access::UpgradableRead | Access::Write | Access::Upgrade => Self::RwLock,
-            Access::Permits(_) => Self::Semaphore,
-        }
-    }
-}
-
-/// A journal as it was read, before anything has been looked up or sorted.
-pub(super) struct Survey {
-    pub(super) id: u64,
-    counts: Counts,
-    pub(super) records: Vec<Record>,
-}
-
-impl Survey {
-    pub(super) fn of(journal: &Pages) -> Self {
-        // In this order, a waiter that is shown as skipped has been counted.
-        let records = Record::all_of(journal).collect();
-        Self { id: journal.id(), counts: journal.counts(), records }
-    }
-
-    pub(super) fn snapshot(&self, kind: LockKind, now: Moment, names: &Names) -> Snapshot {
-        let holders = self.records.iter().filter(|record| record.is_holder());
-        let mut holders: Vec<_> = holders.map(|it| Holder::new(it, now, names)).collect();
-        let mut waiters: Vec<_> =
-            self.records.iter().filter_map(|it| Waiter::new(it, now, names)).collect();
-        holders.sort_by_key(|holder| Reverse(holder.held_for()));
-        waiters.sort_by_key(|waiter| Reverse(waiter.waited_for()));
-        Snapshot { kind, id: self.id, counts: self.counts, holders, waiters }
-    }
-}
+use super::party::{Holder, Receive, Waiter};
+use crate::observe::hooks::{Counts, Moment, Names, Survey};
+use crate::observe::{Label, LockKind};
 
 /// A lock's holders, waiters and counters, from its `inspect` method.
 ///
@@ -55,14 +15,55 @@ impl Survey {
 /// `Display` gives a report of at most 20 lines, however many hold or wait.
 #[derive(Clone, Debug)]
 pub struct Snapshot {
-    pub(super) kind: LockKind,
+    pub(super) label: Label,
     id: u64,
     counts: Counts,
     holders: Vec<Holder>,
     waiters: Vec<Waiter>,
+    capacity: Option<usize>,
+    last_receive: Option<Receive>,
 }
 
 impl Snapshot {
+    pub(super) fn new(survey: &Survey, now: Moment, names: &Names) -> Self {
+        let &Survey { id, label, counts, channel, .. } = survey;
+        let mut holders: Vec<_> =
+            survey.holders.iter().map(|it| Holder::new(&it.stay, now, names)).collect();
+        let mut waiters: Vec<_> =
+            survey.waiters.iter().map(|it| Waiter::new(it, now, names)).collect();
+        holders.sort_by_key(|holder| Reverse(holder.held_for()));
+        waiters.sort_by_key(|waiter| Reverse(waiter.waited_for()));
+        let capacity = channel.map(|channel| channel.capacity);
+        let last_receive =
+            channel.and_then(|it| it.last_receive).map(|it| Receive::new(&it, now, names));
+        Self { label, id, counts, holders, waiters, capacity, last_receive }
+    }
+
+    /// Whether it is a mutex, a channel, or whatever else.
+    pub fn kind(&self) -> LockKind {
+        self.label.kind
+    }
+
+    /// The name that it was given, if any.
+    pub fn name(&self) -> Option<&'static str> {
+        self.label.name()
+    }
+
+    /// Where it was built, unless it has a name. The column may be that of another on the same line.
+    pub fn built_at(&self) -> Option<&'static Location<'static>> {
+        self.label.built_at()
+    }
+
+    /// How many slots it has in all, if it is a channel.
+    pub fn capacity(&self) -> Option<usize> {
+        self.capacity
+    }
+
+    /// If it is a channel whose receiver has ever looked for a message, the last time that it did.
+    pub fn last_receive(&self) -> Option<&Receive> {
+        self.last_receive.as_ref()
+    }
+
     /// The number by which reports and events know the lock. No other in the process has it.
     pub fn id(&self) -> u64 {
         self.id

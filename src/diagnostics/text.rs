@@ -5,9 +5,10 @@ use std::fmt::{self, Display, Formatter};
 use std::hash::Hash;
 use std::time::Duration;
 
-use super::party::{Access, Holder, Party, Waiter};
+use super::party::{Access, Holder, Party, Receive, Waiter};
 use super::report::{Report, Step, Suspicion};
-use super::snapshot::{LockKind, Snapshot};
+use super::snapshot::Snapshot;
+use crate::observe::LockKind;
 use crate::observe::hooks::WaiterState;
 
 /// Of holders, of waiters, of suspicions, and of the steps of one.
@@ -31,21 +32,20 @@ impl Display for Report {
 impl Display for Suspicion {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         match &self.0[..] {
+            [only] if only.label.kind == LockKind::Channel => {
+                let actor = only.waiter.actor();
+                write!(f, "Suspected deadlock: {actor} waits for room in its own channel")?;
+            }
             [only] => {
                 let actor = only.waiter.actor();
                 write!(f, "Suspected deadlock: {actor} waits for a lock that it acquired itself")?;
             }
             steps => write!(f, "Suspected deadlock: a cycle of {} waiters", steps.len())?,
         }
-        for Step { lock, waiter, holder } in self.0.iter().take(MOST_LISTED) {
-            let kind = LockKind::offering(waiter.access());
-            write!(
-                f,
-                "\n  {} waits at {} for {kind:?} #{lock},",
-                waiter.actor(),
-                waiter.location()
-            )?;
-            write!(f, "\n    which {} acquired at {}", holder.actor(), holder.location())?;
+        for Step { lock, label, waiter, holder } in self.0.iter().take(MOST_LISTED) {
+            let (title, verb) = (label.title(*lock), label.kind.verb());
+            write!(f, "\n  {} waits at {} for {title},", waiter.actor(), waiter.location())?;
+            write!(f, "\n    which {} {verb} at {}", holder.actor(), holder.location())?;
         }
         write_rest(f, "\n  ", self.0.len().saturating_sub(MOST_LISTED), "waiter")
     }
@@ -55,7 +55,16 @@ impl Display for Snapshot {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let holders = Count(self.holders().len(), "holder");
         let waiters = Count(self.waiters().len(), "waiter");
-        write!(f, "{:?} #{}: {holders}, {waiters}", self.kind, self.id())?;
+        let title = self.label.title(self.id());
+        match (self.capacity(), self.last_receive()) {
+            (None, _) => write!(f, "{title}: {holders}, {waiters}"),
+            (Some(capacity), None) => {
+                write!(f, "{title}: capacity {capacity}, {waiters}\n  no receive yet")
+            }
+            (Some(capacity), Some(receive)) => {
+                write!(f, "{title}: capacity {capacity}, {waiters}\n  {receive}")
+            }
+        }?;
         write_groups(f, self.holders(), "holder", |it| (it.location(), it.access()))?;
         write_groups(f, self.waiters(), "waiter", |it| (it.location(), it.access(), it.state()))?;
         write!(f, "\n  acquisitions {}, contended {}, ", self.acquisitions(), self.contended())?;
@@ -67,6 +76,12 @@ impl Display for Snapshot {
 impl Display for Holder {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         write_party(f, "held", &self.0)
+    }
+}
+
+impl Display for Receive {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        write!(f, "last receive {} ago by {} at {}", Age(self.age()), self.actor(), self.location())
     }
 }
 

@@ -47,6 +47,7 @@ unsafe impl<T: ?Sized + Send> Sync for Mutex<T> {}
 impl<T> Mutex<T> {
     const_fn! {
         /// Creates an unlocked mutex with [`Policy::DEFAULT`].
+        #[track_caller]
         pub const fn new(value: T) -> Self {
             Self::with_policy(value, Policy::DEFAULT)
         }
@@ -54,6 +55,7 @@ impl<T> Mutex<T> {
 
     const_fn! {
         /// The same as [`new`](Self::new), under tokio's name for it.
+        #[track_caller]
         pub const fn const_new(value: T) -> Self {
             Self::new(value)
         }
@@ -61,9 +63,26 @@ impl<T> Mutex<T> {
 
     const_fn! {
         /// Creates an unlocked mutex with the given policy.
+        #[track_caller]
         pub const fn with_policy(value: T, policy: Policy) -> Self {
             Self { raw: RawMutex::new(policy), data: UnsafeCell::new(value) }
         }
+    }
+
+    /// Has diagnostics know the mutex by `name`, and not by the line that built it. All that have
+    /// one name share their metrics. Without the `diagnostics` feature it does nothing.
+    ///
+    /// ```
+    /// static HITS: heartlock::Mutex<u64> = heartlock::Mutex::new(0).named("hits");
+    /// ```
+    #[must_use]
+    pub const fn named(mut self, name: &'static str) -> Self {
+        self.set_name(name);
+        self
+    }
+
+    pub(crate) const fn set_name(&mut self, name: &'static str) {
+        self.raw.0.tag.set_name(name);
     }
 
     /// Takes the data out of the mutex.
@@ -260,12 +279,14 @@ unsafe impl<T: ?Sized> Protects for Mutex<T> {
 }
 
 impl<T> From<T> for Mutex<T> {
+    #[track_caller]
     fn from(value: T) -> Self {
         Self::new(value)
     }
 }
 
 impl<T: Default> Default for Mutex<T> {
+    #[track_caller]
     fn default() -> Self {
         Self::new(T::default())
     }

@@ -52,6 +52,7 @@ pub struct RobustMutex<T: ?Sized>(pub(crate) Mutex<Marked<T>>);
 impl<T> RobustMutex<T> {
     const_fn! {
         /// Creates an unlocked, unmarked mutex with [`Policy::DEFAULT`].
+        #[track_caller]
         pub const fn new(value: T) -> Self {
             Self::with_policy(value, Policy::DEFAULT)
         }
@@ -59,9 +60,22 @@ impl<T> RobustMutex<T> {
 
     const_fn! {
         /// Creates an unlocked, unmarked mutex with the given policy.
+        #[track_caller]
         pub const fn with_policy(value: T, policy: Policy) -> Self {
             Self(Mutex::with_policy(Marked { mark: None, data: value }, policy))
         }
+    }
+
+    /// Has diagnostics know the mutex by `name`, and not by the line that built it. All that have
+    /// one name share their metrics. Without the `diagnostics` feature it does nothing.
+    ///
+    /// ```
+    /// let ledger = heartlock::RobustMutex::new([100, 0]).named("ledger");
+    /// ```
+    #[must_use]
+    pub const fn named(mut self, name: &'static str) -> Self {
+        self.0.set_name(name);
+        self
     }
 
     /// Takes the data out of the mutex.
@@ -257,12 +271,14 @@ impl<T: ?Sized> RobustMutex<T> {
 }
 
 impl<T> From<T> for RobustMutex<T> {
+    #[track_caller]
     fn from(value: T) -> Self {
         Self::new(value)
     }
 }
 
 impl<T: Default> Default for RobustMutex<T> {
+    #[track_caller]
     fn default() -> Self {
         Self::new(T::default())
     }

@@ -7,6 +7,7 @@ use std::task::Poll;
 use std::thread;
 
 use super::{driver, reply};
+use crate::observe::Section;
 
 /// How often a caller whose section has been dropped yields before it panics. A tokio worker looks
 /// for a shutdown once in 61 polls, unless it is set to do otherwise.
@@ -17,6 +18,7 @@ const YIELDS_BEFORE_GIVING_UP: u32 = 1000;
 /// `called_at` is the user's line. A panic in an async block cannot be placed there, but can name it.
 pub(crate) fn finish<S>(
     section: S,
+    id: Section,
     called_at: &'static Location<'static>,
 ) -> impl Future<Output = S::Output>
 where
@@ -25,22 +27,26 @@ where
     // A future cannot move once it has been polled, but its box can go to another task.
     let mut section = Box::pin(section);
     async move {
-        match poll_fn(|cx| Poll::Ready(section.as_mut().poll(cx))).await {
+        match poll_fn(|cx| Poll::Ready(id.poll(|| section.as_mut().poll(cx)))).await {
             Poll::Ready(output) => output,
-            Poll::Pending => finish_elsewhere(section, called_at).await,
+            Poll::Pending => finish_elsewhere(section, id, called_at).await,
         }
     }
 }
 
 async fn finish_elsewhere<S>(
     section: Pin<Box<S>>,
+    id: Section,
     called_at: &'static Location<'static>,
 ) -> S::Output
 where
     S: Future<Output: Send> + Send + 'static,
 {
     let (replier, reply) = reply::channel();
-    let job = async move { replier.send(outcome_of(section).await) };
+    let job = async move {
+        id.settle_here();
+        replier.send(outcome_of(section, id).await);
+    };
     // Its first poll was in the caller's span, and so the rest should be.
     #[cfg(feature = "diagnostics")]
     let job = tracing::Instrument::in_current_span(job);
@@ -59,13 +65,13 @@ where
 }
 
 /// Drops `section` before it ends, so that the lock is free by the time that the caller hears.
-async fn outcome_of<S: Future>(section: Pin<Box<S>>) -> thread::Result<S::Output> {
+async fn outcome_of<S: Future>(section: Pin<Box<S>>, id: Section) -> thread::Result<S::Output> {
     let mut unfinished = Some(section);
     poll_fn(|cx| {
         // The section is dropped in here, so a panic in its destructor is caught as well.
         let step = || {
             let mut section = unfinished.take().expect("it is not polled after its end");
-            let poll = section.as_mut().poll(cx);
+            let poll = id.poll(|| section.as_mut().poll(cx));
             unfinished = poll.is_pending().then_some(section);
             poll
         };

@@ -6,6 +6,7 @@ use std::panic::Location;
 use std::sync::Arc;
 
 use super::finish::finish;
+use crate::observe::Section;
 use crate::{
     AcquireError, Mutex, OwnedMutexGuard, OwnedRwLockReadGuard, OwnedRwLockWriteGuard,
     OwnedSemaphorePermit, RwLock, Semaphore,
@@ -73,7 +74,11 @@ impl<T: ?Sized> Mutex<T> {
         Fut: Future<Output: Send> + Send + 'static,
     {
         let (wait, called_at) = (self.lock_owned(), Location::caller());
-        async move { finish(section(wait.await), called_at).await }
+        async move {
+            let guard = wait.await;
+            let id = Section::given(guard.0.holding());
+            finish(section(guard), id, called_at).await
+        }
     }
 }
 
@@ -110,7 +115,11 @@ impl<T: ?Sized> RwLock<T> {
         Fut: Future<Output: Send> + Send + 'static,
     {
         let (wait, called_at) = (self.read_owned(), Location::caller());
-        async move { finish(section(wait.await), called_at).await }
+        async move {
+            let guard = wait.await;
+            let id = Section::given(guard.0.hold().holding());
+            finish(section(guard), id, called_at).await
+        }
     }
 
     /// Waits for exclusive access, and gives the guard to `section`, which then runs to its end.
@@ -147,7 +156,11 @@ impl<T: ?Sized> RwLock<T> {
         Fut: Future<Output: Send> + Send + 'static,
     {
         let (wait, called_at) = (self.write_owned(), Location::caller());
-        async move { finish(section(wait.await), called_at).await }
+        async move {
+            let guard = wait.await;
+            let id = Section::given(guard.0.holding());
+            finish(section(guard), id, called_at).await
+        }
     }
 }
 
@@ -199,7 +212,8 @@ impl Semaphore {
         let (wait, called_at) = (self.acquire_owned(), Location::caller());
         async move {
             let permit = wait.await?;
-            Ok(finish(section(permit), called_at).await)
+            let id = Section::given(permit.0.holding());
+            Ok(finish(section(permit), id, called_at).await)
         }
     }
 }

@@ -70,6 +70,24 @@ impl Semaphore {
         }
     }
 
+    /// Has diagnostics know the semaphore by `name`, and not by the line that built it. All that have
+    /// one name share their metrics. Without the `diagnostics` feature it does nothing.
+    ///
+    /// ```
+    /// static UPLOADS: heartlock::Semaphore = heartlock::Semaphore::new(4).named("uploads");
+    /// ```
+    #[must_use]
+    pub const fn named(mut self, name: &'static str) -> Self {
+        self.0.0.tag.set_name(name);
+        self
+    }
+
+    /// For a semaphore that is a part of something else.
+    #[cfg(any(feature = "sync", feature = "tower"))]
+    pub(crate) fn labelled(self, label: crate::observe::Label) -> Self {
+        Self(RawSemaphore(self.0.0.labelled(label)))
+    }
+
     /// How many permits nobody holds or is waiting for.
     pub fn available_permits(&self) -> usize {
         self.0.available()
@@ -196,7 +214,12 @@ impl Semaphore {
     #[inline]
     #[track_caller]
     pub fn acquire_many_owned(self: Arc<Self>, n: u32) -> AcquireOwned {
-        AcquireOwned(wait::Acquire::new(self, Permits(n as usize), Site::caller()))
+        self.acquire_at(n, Site::caller())
+    }
+
+    #[inline]
+    pub(crate) fn acquire_at(self: Arc<Self>, n: u32, site: Site) -> AcquireOwned {
+        AcquireOwned(wait::Acquire::new(self, Permits(n as usize), site))
     }
 
     /// Takes one permit if that needs no wait.
@@ -226,7 +249,7 @@ impl Semaphore {
     #[inline]
     #[track_caller]
     pub fn try_acquire_many(&self, n: u32) -> Result<SemaphorePermit<'_>, TryAcquireError> {
-        try_hold(self, n).map(SemaphorePermit)
+        try_hold(self, n, Site::caller()).map(SemaphorePermit)
     }
 
     /// As [`try_acquire`](Self::try_acquire), with an owned permit.
@@ -251,21 +274,28 @@ impl Semaphore {
         self: Arc<Self>,
         n: u32,
     ) -> Result<OwnedSemaphorePermit, TryAcquireError> {
-        try_hold(self, n).map(OwnedSemaphorePermit)
+        self.try_acquire_at(n, Site::caller())
+    }
+
+    #[inline]
+    pub(crate) fn try_acquire_at(
+        self: Arc<Self>,
+        n: u32,
+        site: Site,
+    ) -> Result<OwnedSemaphorePermit, TryAcquireError> {
+        try_hold(self, n, site).map(OwnedSemaphorePermit)
     }
 }
 
 #[inline]
-#[track_caller]
 fn try_hold<P: Handle<Gate = RawSemaphore>>(
     semaphore: P,
     n: u32,
+    site: Site,
 ) -> Result<Hold<P, Permits>, TryAcquireError> {
-    Hold::try_new(semaphore, Permits(n as usize), Site::caller()).map_err(|denied| {
-        match denied.refusal {
-            Refusal::Closed => TryAcquireError::Closed,
-            Refusal::Busy => TryAcquireError::NoPermits,
-        }
+    Hold::try_new(semaphore, Permits(n as usize), site).map_err(|denied| match denied.refusal {
+        Refusal::Closed => TryAcquireError::Closed,
+        Refusal::Busy => TryAcquireError::NoPermits,
     })
 }
 

@@ -62,7 +62,7 @@ impl fmt::Debug for SemaphorePermit<'_> {
 /// As [`SemaphorePermit`], holding an [`Arc`] of the semaphore.
 #[must_use]
 #[clippy::has_significant_drop]
-pub struct OwnedSemaphorePermit(pub(super) Hold<Arc<Semaphore>, Permits>);
+pub struct OwnedSemaphorePermit(pub(crate) Hold<Arc<Semaphore>, Permits>);
 
 impl OwnedSemaphorePermit {
     /// As [`SemaphorePermit::forget`].

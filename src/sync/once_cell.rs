@@ -9,6 +9,7 @@ use std::sync::{Arc, OnceLock};
 use tokio::sync::SetError;
 
 use crate::future::AcquireOwned;
+use crate::observe::{Label, LockKind, Section};
 use crate::run::finish;
 use crate::sys::const_fn;
 use crate::{OwnedSemaphorePermit, Policy, Semaphore, TryAcquireError};
@@ -39,6 +40,7 @@ pub struct OnceCell<T> {
     /// cannot allocate, so it is made by the first caller that finds the cell empty.
     writer: OnceLock<Arc<Semaphore>>,
     policy: Policy,
+    label: Label,
 }
 
 enum Value<T> {
@@ -50,6 +52,7 @@ enum Value<T> {
 impl<T> OnceCell<T> {
     const_fn! {
         /// Creates an empty cell.
+        #[track_caller]
         pub const fn new() -> Self {
             Self::with_policy(Policy::DEFAULT)
         }
@@ -57,6 +60,7 @@ impl<T> OnceCell<T> {
 
     const_fn! {
         /// The same as [`new`](Self::new).
+        #[track_caller]
         pub const fn const_new() -> Self {
             Self::new()
         }
@@ -64,27 +68,47 @@ impl<T> OnceCell<T> {
 
     const_fn! {
         /// Creates an empty cell whose callers wait under `policy`.
+        #[track_caller]
         pub const fn with_policy(policy: Policy) -> Self {
-            Self::of(Value::Awaited(OnceLock::new()), policy)
+            Self::of(Value::Awaited(OnceLock::new()), policy, Label::caller(LockKind::OnceCell))
         }
     }
 
     /// Creates a cell that is full or empty, as `value` is.
+    #[track_caller]
     pub fn new_with(value: Option<T>) -> Self {
-        value.map_or_else(Self::new, Self::const_new_with)
+        match value {
+            Some(value) => Self::const_new_with(value),
+            None => Self::new(),
+        }
     }
 
     const_fn! {
         /// Creates a full cell.
+        #[track_caller]
         pub const fn const_new_with(value: T) -> Self {
-            Self::of(Value::Given(value), Policy::DEFAULT)
+            Self::of(Value::Given(value), Policy::DEFAULT, Label::caller(LockKind::OnceCell))
         }
     }
 
     const_fn! {
-        const fn of(value: Value<T>, policy: Policy) -> Self {
-            Self { value, writer: OnceLock::new(), policy }
+        const fn of(value: Value<T>, policy: Policy, label: Label) -> Self {
+            Self { value, writer: OnceLock::new(), policy, label }
         }
+    }
+
+    /// Has diagnostics know the cell by `name`, and not by the line that built it. All that have
+    /// one name share their metrics. Without the `diagnostics` feature it does nothing.
+    ///
+    /// ```
+    /// use heartlock::sync::OnceCell;
+    ///
+    /// static PORT: OnceCell<u16> = OnceCell::const_new().named("port");
+    /// ```
+    #[must_use]
+    pub const fn named(mut self, name: &'static str) -> Self {
+        self.label = self.label.named(name);
+        self
     }
 
     /// Whether it has a value.
@@ -188,11 +212,13 @@ impl<T> OnceCell<T> {
 
     /// Takes the value, and leaves a cell that can be set again.
     pub fn take(&mut self) -> Option<T> {
-        std::mem::replace(self, Self::with_policy(self.policy)).into_inner()
+        let empty = Self::of(Value::Awaited(OnceLock::new()), self.policy, self.label);
+        std::mem::replace(self, empty).into_inner()
     }
 
-    fn writer(&self) -> Arc<Semaphore> {
-        Arc::clone(self.writer.get_or_init(|| Arc::new(Semaphore::with_policy(1, self.policy))))
+    pub(crate) fn writer(&self) -> Arc<Semaphore> {
+        let new = || Arc::new(Semaphore::with_policy(1, self.policy).labelled(self.label));
+        Arc::clone(self.writer.get_or_init(new))
     }
 
     /// The wait to be the writer, unless the cell is full. It is made outside any async block, so
@@ -369,22 +395,25 @@ impl<T: Send + Sync + 'static> OnceCell<T> {
                 Ok(value) => return Ok(value),
                 Err(permit) => permit,
             };
+            let id = Section::given(permit.0.holding());
             let (cell, initialiser) = (handle(), f());
             let section =
                 async move { initialiser.await.map(|value| _ = cell.fill(permit, value)) };
-            finish(section, called_at).await?;
+            finish(section, id, called_at).await?;
             Ok(self.get().expect("the section has filled it"))
         }
     }
 }
 
 impl<T> Default for OnceCell<T> {
+    #[track_caller]
     fn default() -> Self {
         Self::new()
     }
 }
 
 impl<T> From<T> for OnceCell<T> {
+    #[track_caller]
     fn from(value: T) -> Self {
         Self::const_new_with(value)
     }
@@ -393,7 +422,7 @@ impl<T> From<T> for OnceCell<T> {
 impl<T: Clone> Clone for OnceCell<T> {
     fn clone(&self) -> Self {
         let empty = || Value::Awaited(OnceLock::new());
-        Self::of(self.get().cloned().map_or_else(empty, Value::Given), self.policy)
+        Self::of(self.get().cloned().map_or_else(empty, Value::Given), self.policy, self.label)
     }
 }
 

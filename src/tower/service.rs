@@ -1,11 +1,13 @@
 //! The limited service.
 
+use std::fmt;
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 
 use tower_service::Service;
 
 use super::future::ResponseFuture;
+use crate::observe::Site;
 use crate::{OwnedSemaphorePermit, PollSemaphore, Semaphore};
 
 /// A service that has only so many requests in progress at once. Its clones share the limit.
@@ -16,11 +18,12 @@ use crate::{OwnedSemaphorePermit, PollSemaphore, Semaphore};
 ///
 /// `call` panics unless `poll_ready` has taken a permit for it, which it cannot do once the
 /// semaphore has been closed.
-#[derive(Debug)]
 pub struct ConcurrencyLimit<S> {
     inner: S,
     semaphore: PollSemaphore,
     permit: Option<OwnedSemaphorePermit>,
+    /// Diagnostics show this for each request, since `poll_ready` is called from tower's own code.
+    built_at: Site,
 }
 
 impl<S> ConcurrencyLimit<S> {
@@ -36,8 +39,13 @@ impl<S> ConcurrencyLimit<S> {
 
     /// Has each request take a permit from `semaphore`, which may be shared, resized, or given a
     /// [`Policy`](crate::Policy), but should not be closed.
+    #[track_caller]
     pub fn with_semaphore(inner: S, semaphore: Arc<Semaphore>) -> Self {
-        Self { inner, semaphore: PollSemaphore::new(semaphore), permit: None }
+        Self::built_at(Site::caller(), inner, semaphore)
+    }
+
+    pub(super) fn built_at(site: Site, inner: S, semaphore: Arc<Semaphore>) -> Self {
+        Self { inner, semaphore: PollSemaphore::new(semaphore), permit: None, built_at: site }
     }
 
     /// The wrapped service.
@@ -61,10 +69,9 @@ impl<S: Service<R>, R> Service<R> for ConcurrencyLimit<S> {
     type Error = S::Error;
     type Future = ResponseFuture<S::Future>;
 
-    #[track_caller]
     fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), S::Error>> {
         if self.permit.is_none() {
-            self.permit = ready!(self.semaphore.poll_acquire(cx));
+            self.permit = ready!(self.semaphore.poll_acquire_at(cx, 1, self.built_at));
         }
         self.inner.poll_ready(cx)
     }
@@ -82,7 +89,17 @@ impl<S: Service<R>, R> Service<R> for ConcurrencyLimit<S> {
 /// The clone is not ready until it has been polled itself.
 impl<S: Clone> Clone for ConcurrencyLimit<S> {
     fn clone(&self) -> Self {
-        Self::with_semaphore(self.inner.clone(), self.semaphore.clone_inner())
+        Self::built_at(self.built_at, self.inner.clone(), self.semaphore.clone_inner())
+    }
+}
+
+impl<S: fmt::Debug> fmt::Debug for ConcurrencyLimit<S> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ConcurrencyLimit")
+            .field("inner", &self.inner)
+            .field("semaphore", &self.semaphore)
+            .field("permit", &self.permit)
+            .finish()
     }
 }
 

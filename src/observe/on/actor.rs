@@ -34,10 +34,13 @@ impl Who {
 
     #[inline]
     pub(super) fn current() -> Self {
-        match runtime::task_id() {
-            Some(id) => Self(id & !Self::THREAD),
-            None => THIS_THREAD.get().unwrap_or_else(Self::new_thread),
-        }
+        Self::current_task().or_else(|| THIS_THREAD.get()).unwrap_or_else(Self::new_thread)
+    }
+
+    /// Unlike [`current`](Self::current) it allocates nothing, so it will do under the queue's lock.
+    #[inline]
+    pub(super) fn current_task() -> Option<Self> {
+        runtime::task_id().map(|id| Self(id & !Self::THREAD))
     }
 
     #[cold]
@@ -55,7 +58,7 @@ impl Who {
         who
     }
 
-    fn is_thread(self) -> bool {
+    pub(super) fn is_thread(self) -> bool {
         self.0 & Self::THREAD != 0
     }
 }

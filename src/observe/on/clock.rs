@@ -7,7 +7,7 @@
 use std::time::Duration;
 
 /// Nanoseconds since some fixed time.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Moment(pub(super) u64);
 
 impl Moment {
@@ -17,11 +17,13 @@ impl Moment {
         Self(source::coarse())
     }
 
+    #[inline]
     pub(crate) fn now() -> Self {
         Self(source::precise())
     }
 
     /// Zero if `earlier` is not earlier.
+    #[inline]
     pub(crate) fn since(self, earlier: Self) -> Duration {
         Duration::from_nanos(self.0.saturating_sub(earlier.0))
     }

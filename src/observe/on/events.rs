@@ -1,177 +1,46 @@
-//! Which stalls deserve a `tracing` event, and how few events will do.
+//! The `tracing` events: what each says, and how often.
 
-use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::panic::Location;
-use std::sync::atomic::AtomicU64;
-use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use tracing::dispatcher::{self, Dispatch, WeakDispatch};
-use tracing::level_filters::{LevelFilter, STATIC_MAX_LEVEL};
 use tracing::subscriber::NoSubscriber;
-use tracing::{Level, event, event_enabled};
+use tracing::{Span, event, event_enabled};
 
-use super::actor::Names;
+use super::actor::{Actor, Names};
 use super::clock::Moment;
-use super::journal::Pages;
-use super::record::Record;
-use crate::observe::Share;
+use super::fork::ForkProof;
+use super::site::Label;
+use super::slot::{Origin, Trouble};
+use super::span::ask_subscriber;
+use super::thresholds::LEVEL;
 use crate::sys::panic::contain;
 
 const TARGET: &str = "heartlock";
-const LEVEL: Level = Level::WARN;
 /// After an event, no other of its kind names the same call site for this long.
 const QUIET_TIME: Duration = Duration::from_secs(10);
-const SHORTEST_PERIOD: Duration = Duration::from_millis(10);
-const LONGEST_PERIOD: Duration = Duration::from_millis(250);
 
-static SILENCE: Threshold = Threshold::one_second();
-static HOLD: Threshold = Threshold::one_second();
 /// When each topic last had an event. Only the monitor comes here, but this outlasts its thread.
-static LAST_SENT: Mutex<BTreeMap<Topic, Moment>> = Mutex::new(BTreeMap::new());
+static LAST_SENT: ForkProof<BTreeMap<Topic, Moment>> = ForkProof::new(BTreeMap::new());
 
-/// Sets how long a waiter may stay silent after its turn before an event names it.
-///
-/// This is one second at first, and is for the whole process. [`Duration::MAX`] means never.
-pub fn set_silence_threshold(threshold: Duration) {
-    SILENCE.set(threshold);
-}
-
-/// Sets how long a hold may last before an event names it, if somebody is waiting.
-///
-/// This is one second at first, and is for the whole process. [`Duration::MAX`] means never.
-pub fn set_hold_threshold(threshold: Duration) {
-    HOLD.set(threshold);
-}
-
-/// In nanoseconds.
-struct Threshold(AtomicU64);
-
-impl Threshold {
-    const fn one_second() -> Self {
-        Self(AtomicU64::new(1_000_000_000))
-    }
-
-    fn set(&self, threshold: Duration) {
-        self.0.store(threshold.as_nanos().try_into().unwrap_or(u64::MAX), Relaxed);
-    }
-
-    fn get(&self) -> Duration {
-        Duration::from_nanos(self.0.load(Relaxed))
-    }
-}
-
-/// The time between the monitor's visits.
-pub(super) fn period() -> Duration {
-    (SILENCE.get().min(HOLD.get()) / 4).clamp(SHORTEST_PERIOD, LONGEST_PERIOD)
-}
-
-/// False if no subscriber anywhere takes events of this level.
-#[inline]
-pub(super) fn may_be_wanted() -> bool {
-    LEVEL <= STATIC_MAX_LEVEL && LEVEL <= LevelFilter::current()
-}
+/// All the stalls of one topic share an event.
+pub(super) type Topic = (Trouble, &'static Location<'static>);
 
 /// This thread's subscriber, if it wants events.
 pub(super) fn audience() -> Option<WeakDispatch> {
-    thread_local! {
-        static IS_ASKING: Cell<bool> = const { Cell::new(false) };
-    }
-    // A subscriber may wait for a lock in order to answer.
-    if IS_ASKING.replace(true) {
-        return None;
-    }
-    let audience = contain(|| {
+    let ask = || {
         // `tracing` can cache a refusal by a thread that has no subscriber for all other threads.
         let has_subscriber = dispatcher::get_default(|current| !current.is::<NoSubscriber>());
         (has_subscriber && event_enabled!(target: TARGET, LEVEL))
             .then(|| dispatcher::get_default(Dispatch::downgrade))
-    });
-    IS_ASKING.set(false);
-    audience.flatten()
+    };
+    ask_subscriber(ask).flatten()
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Trouble {
-    SilentWaiter,
-    LongHold,
-}
-
-/// All the stalls of one topic share an event.
-type Topic = (Trouble, &'static Location<'static>);
-
-struct Stall {
-    journal: Arc<Pages>,
-    audience: Dispatch,
-    record: Record,
-    length: Duration,
-    /// How many are blocked on the same lock.
-    waiters: usize,
-}
-
-/// The stalls that one round of visits has found, and that no event has named yet.
-pub(super) struct Findings {
-    /// Read once, so that a change does not split a topic's stalls.
-    longest_silence: Duration,
-    longest_hold: Duration,
-    now: Moment,
-    stalls: BTreeMap<Topic, Vec<Stall>>,
-}
-
-impl Findings {
-    pub(super) fn new() -> Self {
-        Self {
-            longest_silence: SILENCE.get(),
-            longest_hold: HOLD.get(),
-            now: Moment::now(),
-            stalls: BTreeMap::new(),
-        }
-    }
-
-    pub(super) fn examine(&mut self, journal: &Arc<Pages>, all: &[Record], to: &Dispatch) {
-        let blocked = || all.iter().filter(|record| record.is_blocked());
-        let waiters = blocked().count();
-        let upgrades = blocked().filter(|record| record.share == Share::Upgrade).count();
-        for &record in all {
-            // The upgradable reader does not keep its own upgrade waiting.
-            let own = if record.share == Share::UpgradableRead { upgrades } else { 0 };
-            let (trouble, since, threshold) = match record.silent_since {
-                Some(since) => (Trouble::SilentWaiter, since, self.longest_silence),
-                None if record.is_holder() && waiters > own => {
-                    (Trouble::LongHold, record.origin.since, self.longest_hold)
-                }
-                None => continue,
-            };
-            let length = self.now.since(since);
-            if length >= threshold && !record.was_reported(journal) {
-                let (journal, audience) = (Arc::clone(journal), to.clone());
-                let stalls = self.stalls.entry((trouble, record.origin.location)).or_default();
-                stalls.push(Stall { journal, audience, record, length, waiters });
-            }
-        }
-    }
-
-    /// A stall that must keep quiet now is found again at the next visit, if it lasts.
-    pub(super) fn send(self) {
-        let names = Names::default();
-        for (topic, stalls) in self.stalls {
-            let Some(longest) = stalls.iter().max_by_key(|stall| stall.length) else {
-                continue;
-            };
-            if may_speak(topic, self.now) {
-                stalls.iter().for_each(|stall| stall.record.set_reported(&stall.journal));
-                let send = || longest.send(topic, stalls.len(), &names);
-                // One subscriber's panic must not cost the others their events.
-                contain(|| dispatcher::with_default(&longest.audience, send));
-            }
-        }
-    }
-}
-
-fn may_speak(topic: Topic, now: Moment) -> bool {
-    let mut last_sent = LAST_SENT.lock().unwrap_or_else(PoisonError::into_inner);
+/// A yes begins the topic's quiet time.
+pub(super) fn may_speak(topic: Topic, now: Moment) -> bool {
+    let mut last_sent = LAST_SENT.lock();
     let is_due = last_sent.get(&topic).is_none_or(|&then| now.since(then) >= QUIET_TIME);
     if is_due {
         last_sent.insert(topic, now);
@@ -179,19 +48,94 @@ fn may_speak(topic: Topic, now: Moment) -> bool {
     is_due
 }
 
-impl Stall {
-    fn send(&self, (trouble, location): Topic, count: usize, names: &Names) {
-        let (lock, actor) = (self.journal.id(), names.actor(self.record.origin.who));
-        match trouble {
-            Trouble::SilentWaiter => event!(
-                name: "silent_waiter", target: TARGET, LEVEL,
-                { lock, %location, %actor, silent_for = ?self.length, count },
+/// What one kind of event has that the others do not.
+pub(super) enum Detail {
+    Deadlock { cycle: String, remedy: &'static str, is_nested: bool },
+    LongHold { waiters: usize, holder_waits_at: Option<&'static Location<'static>> },
+    LongWait { waiters: usize, holders: usize },
+    FullChannel { capacity: usize, waiters: usize, senders: String, receive: Option<Receive> },
+    SilentWaiter,
+    Skipped,
+}
+
+pub(super) struct Receive {
+    pub(super) actor: Actor,
+    pub(super) location: &'static Location<'static>,
+    pub(super) age: Duration,
+}
+
+pub(super) struct Event {
+    pub(super) lock: u64,
+    pub(super) label: Label,
+    /// Of the holder or waiter that it describes, as are the span and the length.
+    pub(super) origin: Origin,
+    pub(super) span: Option<Span>,
+    pub(super) length: Duration,
+    /// How many it stands for.
+    pub(super) count: usize,
+    pub(super) detail: Detail,
+}
+
+impl Event {
+    /// A span means something only to its own subscriber, so that one comes before `audience`.
+    pub(super) fn send(self, audience: &Dispatch, names: &Names) {
+        // One subscriber's panic must not cost the others their events.
+        contain(move || {
+            let own = self.span.as_ref().and_then(|it| it.with_subscriber(|(_, own)| own.clone()));
+            dispatcher::with_default(own.as_ref().unwrap_or(audience), || self.emit(names));
+        });
+    }
+
+    fn emit(self, names: &Names) {
+        let Self { lock, label, origin, span, length, count, detail } = self;
+        let (parent, actor) = (span.as_ref().and_then(Span::id), names.actor(origin.who));
+        macro_rules! emit {
+            ($name:literal, { $($fields:tt)* }, $message:literal) => {
+                event!(
+                    name: $name, target: TARGET, parent: parent, LEVEL,
+                    {
+                        lock, kind = ?label.kind, known_as = %label.known_as,
+                        location = %origin.location, %actor, $($fields)*, count
+                    },
+                    $message
+                )
+            };
+        }
+        match detail {
+            Detail::Deadlock { cycle, remedy, is_nested } => emit!(
+                "deadlock",
+                { %cycle, %remedy, nested = is_nested, waited_for = ?length },
+                "deadlock: each waiter in this cycle keeps the next from getting in"
+            ),
+            Detail::LongHold { waiters, holder_waits_at } => emit!(
+                "long_hold",
+                { held_for = ?length, waiters, holder_waits_at = holder_waits_at.map(display) },
+                "a lock has been held for a long time while others wait"
+            ),
+            Detail::LongWait { waiters, holders } => emit!(
+                "long_wait",
+                { waited_for = ?length, waiters, holders },
+                "a waiter has been in a lock's queue for a long time"
+            ),
+            Detail::FullChannel { capacity, waiters, senders, receive } => emit!(
+                "full_channel",
+                {
+                    capacity, waited_for = ?length, waiters, %senders,
+                    receiver = receive.as_ref().map(|it| display(&it.actor)),
+                    received_at = receive.as_ref().map(|it| display(it.location)),
+                    received_ago = receive.as_ref().map(|it| debug(it.age))
+                },
+                "a channel is full and its senders wait: its receiver is slow, or has stopped"
+            ),
+            Detail::SilentWaiter => emit!(
+                "silent_waiter",
+                { silent_for = ?length },
                 "a waiter has not run since its turn: its future may no longer be polled"
             ),
-            Trouble::LongHold => event!(
-                name: "long_hold", target: TARGET, LEVEL,
-                { lock, %location, %actor, held_for = ?self.length, waiters = self.waiters, count },
-                "a lock has been held for a long time while others wait"
+            Detail::Skipped => emit!(
+                "skipped",
+                { silent_for = ?length },
+                "a waiter was skipped, and others went first: its future was not polled in time"
             ),
         }
     }
@@ -200,24 +144,6 @@ impl Stall {
 #[cfg(all(test, not(heartlock_loom)))]
 mod tests {
     use super::*;
-    use crate::observe::{Journal, Site};
-
-    #[test]
-    fn a_stall_is_named_once_however_long_it_lasts() {
-        let journal = Journal::new().this.upgrade().unwrap();
-        let waiter = journal.begin_wait(Site::caller().wishing(Share::Mutex));
-        journal.give_turn(waiter);
-        let records: Vec<_> = Record::all_of(&journal).collect();
-        let topics_after = |span: Duration| {
-            let mut findings = Findings::new();
-            findings.now.0 += span.as_nanos() as u64;
-            findings.examine(&journal, &records, &Dispatch::none());
-            let topics = findings.stalls.len();
-            findings.send();
-            topics
-        };
-        assert_eq!([1, 3].map(|times| topics_after(QUIET_TIME * times)), [1, 0]);
-    }
 
     #[test]
     fn a_topic_speaks_again_after_its_quiet_time() {

@@ -1,27 +1,51 @@
 //! The thread that looks for stalls. It exists only while some lock has a waiter whose subscriber
 //! wants events.
 
-use std::sync::Weak;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::atomic::Ordering::{AcqRel, Relaxed, SeqCst};
-use std::sync::atomic::{AtomicBool, fence};
+use std::sync::atomic::{AtomicU32, fence};
+use std::sync::{Arc, Weak};
 use std::thread;
+use std::time::Duration;
 
 use tracing::dispatcher::WeakDispatch;
+use tracing::{Dispatch, Span};
 
-use super::events::{self, Findings};
+use super::actor::Names;
+use super::clock::Moment;
+use super::events::{self, Detail, Event};
+use super::findings::{Findings, Suspects};
+use super::fork::Generation;
 use super::journal::Pages;
 use super::mailbox::Mailbox;
-use super::record::Record;
+use super::series::Series;
+use super::slot::{Origin, Trouble};
+use super::survey::Survey;
+use super::thresholds::Thresholds;
 use crate::sys::os;
 use crate::sys::panic::contain;
 
-static ARRIVALS: Mailbox<Subject> = Mailbox::new();
-/// Only ever swapped, with `AcqRel`: so either a thread that is stopping sees a new arrival, or
-/// whoever posted that sees it stop.
-static IS_RUNNING: AtomicBool = AtomicBool::new(false);
+static POST: Mailbox<Letter> = Mailbox::new();
+/// The generation that has a monitor, if any. Only ever swapped, with `AcqRel`: so either a thread
+/// that is stopping sees a new letter, or whoever posted that sees it stop.
+static RUNNING_IN: AtomicU32 = AtomicU32::new(Generation::NONE);
+
+struct Letter {
+    /// A child of `fork` ignores what was meant for its parent.
+    generation: u32,
+    audience: WeakDispatch,
+    news: News,
+}
+
+enum News {
+    /// This lock has waiters.
+    Waiters(Weak<Pages>),
+    /// A waiter that was skipped has come back, or left.
+    Skip(Box<Event>),
+}
 
 /// A lock that is being monitored, and the subscriber of the waiter that began that.
-struct Subject {
+struct Ward {
     journal: Weak<Pages>,
     audience: WeakDispatch,
 }
@@ -29,71 +53,118 @@ struct Subject {
 /// To be called once the waiter is in the journal. May run the subscriber's code.
 #[inline]
 pub(super) fn note_waiter(journal: &Pages) {
-    if !events::may_be_wanted() {
-        return;
-    }
-    // Pairs with the fence in `visit`: either it sees this waiter, or this sees the flag cleared.
+    // Pairs with the fence in `visit`: either it sees this waiter, or this sees the mark cleared.
     fence(SeqCst);
-    if !journal.is_monitored.load(Relaxed) {
+    if journal.monitored_in.load(Relaxed) != Generation::peek() {
         enrol(journal);
     }
 }
 
 #[cold]
 fn enrol(journal: &Pages) {
-    let Some(audience) = events::audience() else {
-        return;
-    };
-    if journal.is_monitored.swap(true, Relaxed) {
-        return;
+    let Some(audience) = events::audience() else { return };
+    let generation = Generation::current();
+    if journal.monitored_in.swap(generation, Relaxed) != generation {
+        post(Letter { generation, audience, news: News::Waiters(Weak::clone(&journal.this)) });
     }
-    ARRIVALS.post(Subject { journal: Weak::clone(&journal.this), audience });
-    if !IS_RUNNING.swap(true, AcqRel) && !os::spawn("heartlock-diag", run) {
+}
+
+/// May run the subscriber's code.
+pub(super) fn note_skip(
+    (lock, series): (u64, &Series),
+    origin: Origin,
+    length: Duration,
+    span: impl FnOnce() -> Option<Span>,
+) {
+    let Some(audience) = events::audience() else { return };
+    let (label, detail) = (series.label, Detail::Skipped);
+    let event = Event { lock, label, origin, span: span(), length, count: 1, detail };
+    post(Letter { generation: Generation::current(), audience, news: News::Skip(Box::new(event)) });
+}
+
+fn post(letter: Letter) {
+    let generation = letter.generation;
+    POST.post(letter);
+    if RUNNING_IN.swap(generation, AcqRel) != generation && !os::spawn("heartlock-diag", run) {
         // These locks stay marked, so that their waiters do not each try again.
-        ARRIVALS.collect_into(&mut Vec::new());
-        IS_RUNNING.swap(false, AcqRel);
+        contain(|| POST.collect_into(&mut Vec::new()));
+        RUNNING_IN.swap(Generation::NONE, AcqRel);
     }
 }
 
 fn run() {
-    let mut subjects = Vec::new();
+    let (mut wards, mut suspects, generation) =
+        (Vec::new(), Suspects::new(), Generation::current());
     loop {
-        thread::sleep(events::period());
-        let mut findings = Findings::new();
-        ARRIVALS.collect_into(&mut subjects);
+        thread::sleep(Thresholds::current().period());
         // This may drop the last reference to a subscriber, and so run its code.
         contain(|| {
-            subjects.retain(|subject| subject.visit(&mut findings));
-            findings.send();
+            read_post(generation, &mut wards);
+            visit_all(generation, &mut wards, &mut suspects);
         });
-        if subjects.is_empty() {
-            IS_RUNNING.swap(false, AcqRel);
-            if ARRIVALS.is_empty() || IS_RUNNING.swap(true, AcqRel) {
+        if wards.is_empty() {
+            RUNNING_IN.swap(Generation::NONE, AcqRel);
+            if POST.is_empty() || RUNNING_IN.swap(generation, AcqRel) == generation {
                 return;
             }
         }
     }
 }
 
-impl Subject {
-    /// False once there is no more need to.
-    fn visit(&self, findings: &mut Findings) -> bool {
-        let Some(journal) = self.journal.upgrade() else {
-            return false;
-        };
-        let is_monitored = &journal.is_monitored;
-        let Some(audience) = self.audience.upgrade() else {
-            is_monitored.store(false, Relaxed);
-            return false;
-        };
-        let records: Vec<_> = Record::all_of(&journal).collect();
-        if !records.iter().all(Record::is_holder) {
-            findings.examine(&journal, &records, &audience);
-            return true;
+/// Takes on new locks, and sends one event for each call site that has had skips.
+fn read_post(generation: u32, wards: &mut Vec<Ward>) {
+    let (mut letters, mut skips) = (Vec::new(), BTreeMap::<_, Vec<_>>::new());
+    POST.collect_into(&mut letters);
+    for Letter { audience, news, .. } in
+        letters.into_iter().filter(|it| it.generation == generation)
+    {
+        match news {
+            News::Waiters(journal) => wards.push(Ward { journal, audience }),
+            News::Skip(skip) => {
+                skips.entry(skip.origin.location).or_default().push((skip, audience))
+            }
         }
-        is_monitored.store(false, Relaxed);
-        fence(SeqCst);
-        let has_new_waiter = Record::all_of(&journal).any(|record| !record.is_holder());
-        has_new_waiter && !is_monitored.swap(true, Relaxed)
+    }
+    let names = Names::default();
+    for (location, skips) in skips {
+        let count = skips.len();
+        let longest = skips.into_iter().max_by_key(|(skip, _)| skip.length);
+        let Some((skip, Some(audience))) = longest.map(|(skip, to)| (skip, to.upgrade())) else {
+            continue;
+        };
+        if events::may_speak((Trouble::Skipped, location), Moment::now()) {
+            Event { count, ..*skip }.send(&audience, &names);
+        }
+    }
+}
+
+fn visit_all(generation: u32, wards: &mut Vec<Ward>, suspects: &mut Suspects) {
+    let (mut journals, mut audiences) = (Vec::new(), HashMap::new());
+    wards.retain(|ward| {
+        let Some((journal, audience)) = ward.visit(generation) else { return false };
+        audiences.extend(journal.identity().map(|(id, _)| (id, audience)));
+        journals.push(journal);
+        true
+    });
+    // The time is read first, so that nothing seems to have lasted beyond when it was seen.
+    let (now, locks) = (Moment::now(), Survey::of_many(journals));
+    Findings::new(&locks, suspects, now).send(&audiences, &Names::default());
+}
+
+impl Ward {
+    /// `None` once there is no more need to.
+    fn visit(&self, generation: u32) -> Option<(Arc<Pages>, Dispatch)> {
+        let journal = self.journal.upgrade()?;
+        let has_waiters = || journal.records().next().is_some();
+        let Some(audience) = self.audience.upgrade() else {
+            journal.monitored_in.store(Generation::NONE, Relaxed);
+            return None;
+        };
+        let stays = has_waiters() || {
+            journal.monitored_in.store(Generation::NONE, Relaxed);
+            fence(SeqCst);
+            has_waiters() && journal.monitored_in.swap(generation, Relaxed) != generation
+        };
+        stays.then_some((journal, audience))
     }
 }

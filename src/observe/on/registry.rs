@@ -1,7 +1,8 @@
 //! A process-wide list that keeps nothing alive, and that is joined without waiting.
 
-use std::sync::{Arc, Mutex, PoisonError, Weak};
+use std::sync::{Arc, Weak};
 
+use super::fork::ForkProof;
 use super::mailbox::Mailbox;
 
 /// A shorter list is not worth pruning.
@@ -9,7 +10,7 @@ const LEAST_PRUNED: usize = 16;
 
 pub(super) struct Registry<T: ?Sized + Send + Sync> {
     arrivals: Mailbox<Weak<T>>,
-    list: Mutex<List<T>>,
+    list: ForkProof<List<T>>,
 }
 
 struct List<T: ?Sized> {
@@ -20,14 +21,13 @@ struct List<T: ?Sized> {
 
 impl<T: ?Sized + Send + Sync> Registry<T> {
     pub(super) const fn new() -> Self {
-        let list = List { members: Vec::new(), prune_at: LEAST_PRUNED };
-        Self { arrivals: Mailbox::new(), list: Mutex::new(list) }
+        Self { arrivals: Mailbox::new(), list: ForkProof::new(List::new()) }
     }
 
     pub(super) fn join(&self, member: Weak<T>) {
         self.arrivals.post(member);
         // A dead member's memory is not freed until it is pruned, and nobody may ever look.
-        if let Ok(mut list) = self.list.try_lock() {
+        if let Some(mut list) = self.list.try_lock() {
             self.arrivals.collect_into(&mut list.members);
             if list.members.len() >= list.prune_at {
                 list.prune();
@@ -36,14 +36,24 @@ impl<T: ?Sized + Send + Sync> Registry<T> {
     }
 
     pub(super) fn members(&self) -> Vec<Arc<T>> {
-        let mut list = self.list.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut list = self.list.lock();
         self.arrivals.collect_into(&mut list.members);
         list.prune();
         list.members.iter().filter_map(Weak::upgrade).collect()
     }
 }
 
+impl<T: ?Sized> Default for List<T> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
 impl<T: ?Sized> List<T> {
+    const fn new() -> Self {
+        Self { members: Vec::new(), prune_at: LEAST_PRUNED }
+    }
+
     fn prune(&mut self) {
         self.members.retain(|member| member.strong_count() != 0);
         self.prune_at = LEAST_PRUNED.max(2 * self.members.len());
@@ -61,7 +71,7 @@ mod tests {
         registry.join(Arc::downgrade(&survivor));
         for number in 1..200 {
             registry.join(Arc::downgrade(&Arc::new(number)));
-            assert!(registry.list.lock().unwrap().members.len() < LEAST_PRUNED);
+            assert!(registry.list.lock().members.len() < LEAST_PRUNED);
         }
         assert_eq!(registry.members(), [survivor]);
     }
@@ -70,7 +80,7 @@ mod tests {
     fn joining_does_not_wait_for_a_reader() {
         let registry = Registry::new();
         let members = [Arc::new(1), Arc::new(2)];
-        let reading = registry.list.lock().unwrap();
+        let reading = registry.list.lock();
         members.iter().for_each(|member| registry.join(Arc::downgrade(member)));
         drop(reading);
         let mut found = registry.members();

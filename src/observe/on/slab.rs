@@ -15,13 +15,13 @@ const SEGMENTS: usize = 22;
 pub(super) const CAPACITY: u32 = (FIRST_SEGMENT_LEN << SEGMENTS) - FIRST_SEGMENT_LEN;
 const END_OF_LIST: u32 = u32::MAX;
 
-pub(super) struct Slab {
+pub(super) struct Slab<F> {
     /// A [`FreeList`].
     free: AtomicU64,
     /// How many slots have ever been claimed.
     used: AtomicU32,
     /// Each is null, or a boxed slice of [`segment_len`] slots that this owns.
-    segments: [AtomicPtr<Slot>; SEGMENTS],
+    segments: [AtomicPtr<Slot<F>>; SEGMENTS],
 }
 
 /// The version fails a pop whose first slot was claimed and freed again behind its back.
@@ -55,17 +55,17 @@ fn locate(index: u32) -> (usize, usize) {
     (segment, (index + FIRST_SEGMENT_LEN) as usize - segment_len(segment))
 }
 
-impl Slab {
-    pub(super) fn new() -> Self {
+impl<F: Default + Sync> Slab<F> {
+    pub(super) const fn new() -> Self {
         Self {
-            free: AtomicU64::new(END_OF_LIST.into()),
+            free: AtomicU64::new(END_OF_LIST as u64),
             used: AtomicU32::new(0),
-            segments: Default::default(),
+            segments: [const { AtomicPtr::new(ptr::null_mut()) }; SEGMENTS],
         }
     }
 
     #[inline]
-    fn segment(&self, segment: usize) -> Option<&[Slot]> {
+    fn segment(&self, segment: usize) -> Option<&[Slot<F>]> {
         // Acquire: sees the slots as their maker left them.
         let start = self.segments[segment].load(Acquire);
         // SAFETY: see `segments`.
@@ -73,19 +73,19 @@ impl Slab {
     }
 
     #[inline]
-    pub(super) fn get(&self, index: u32) -> Option<&Slot> {
+    pub(super) fn get(&self, index: u32) -> Option<&Slot<F>> {
         let (segment, place) = (index < CAPACITY).then(|| locate(index))?;
         self.segment(segment)?.get(place)
     }
 
     /// Every slot that has ever been claimed.
-    pub(super) fn iter(&self) -> impl Iterator<Item = (u32, &Slot)> {
-        (0..self.used.load(Relaxed)).filter_map(|index| Some((index, self.get(index)?)))
+    pub(super) fn iter(&self) -> impl Iterator<Item = &Slot<F>> {
+        (0..self.used.load(Relaxed)).filter_map(|index| self.get(index))
     }
 
     /// Makes the caller the owner of a vacant slot.
     #[inline]
-    pub(super) fn claim(&self) -> Option<(u32, &Slot)> {
+    pub(super) fn claim(&self) -> Option<&Slot<F>> {
         // Acquire: sees `next_free`, and all that the slot's last owner wrote.
         let mut bits = self.free.load(Acquire);
         loop {
@@ -95,32 +95,33 @@ impl Slab {
             };
             let rest = list.pack_with_first(slot.next_free.load(Relaxed));
             match self.free.compare_exchange_weak(bits, rest, Acquire, Acquire) {
-                Ok(_) => return Some((list.first, slot)),
+                Ok(_) => return Some(slot),
                 Err(changed) => bits = changed,
             }
         }
     }
 
-    /// `slot` is the one at `index`, which the caller owns and has vacated.
+    /// `slot` is one of this slab's, which the caller owns and has vacated.
     #[inline]
-    pub(super) fn free(&self, index: u32, slot: &Slot) {
+    pub(super) fn free(&self, slot: &Slot<F>) {
         let push = |bits| {
             let list = FreeList::unpack(bits);
             slot.next_free.store(list.first, Relaxed);
-            Some(list.pack_with_first(index))
+            Some(list.pack_with_first(slot.index))
         };
         // Release: pairs with `claim`. It cannot fail, as `push` never declines.
         let _ = self.free.fetch_update(Release, Relaxed, push);
     }
 
     #[cold]
-    fn claim_unused(&self) -> Option<(u32, &Slot)> {
+    fn claim_unused(&self) -> Option<&Slot<F>> {
         let one_more = |used| (used < CAPACITY).then_some(used + 1);
         let index = self.used.fetch_update(Relaxed, Relaxed, one_more).ok()?;
-        let (segment, _) = locate(index);
+        let (segment, place) = locate(index);
         if self.segment(segment).is_none() {
             // Racing callers each allocate, so that none waits for another.
-            let new: Box<[Slot]> = (0..segment_len(segment)).map(|_| Slot::default()).collect();
+            let first = index - place as u32;
+            let new: Box<[Slot<F>]> = (first..).take(segment_len(segment)).map(Slot::new).collect();
             let new = Box::into_raw(new);
             let place = &self.segments[segment];
             if place.compare_exchange(ptr::null_mut(), new.cast(), Release, Relaxed).is_err() {
@@ -128,11 +129,11 @@ impl Slab {
                 drop(unsafe { Box::from_raw(new) });
             }
         }
-        Some((index, self.get(index)?))
+        self.get(index)
     }
 }
 
-impl Drop for Slab {
+impl<F> Drop for Slab<F> {
     fn drop(&mut self) {
         for (segment, start) in self.segments.iter_mut().map(AtomicPtr::get_mut).enumerate() {
             if !start.is_null() {
@@ -161,7 +162,7 @@ mod tests {
 
     #[test]
     fn a_full_slab_refuses() {
-        let slab = Slab::new();
+        let slab = Slab::<AtomicU64>::new();
         slab.used.store(CAPACITY, Relaxed);
         assert!(slab.claim().is_none());
     }
@@ -171,18 +172,18 @@ mod tests {
         const THREADS: u64 = 4;
         const AT_ONCE: usize = 3;
         const ROUNDS: u64 = if cfg!(miri) { 20 } else { 20_000 };
-        let slab = Slab::new();
+        let slab = Slab::<AtomicU64>::new();
         let churn = || {
             for _ in 0..ROUNDS {
-                for (index, slot) in [(); AT_ONCE].map(|()| slab.claim().unwrap()) {
+                for slot in [(); AT_ONCE].map(|()| slab.claim().unwrap()) {
                     // Not atomic, so a second owner would lose counts.
-                    slot.count_acquisition();
-                    slab.free(index, slot);
+                    slot.facts.store(slot.facts.load(Relaxed) + 1, Relaxed);
+                    slab.free(slot);
                 }
             }
         };
         thread::scope(|scope| (0..THREADS).for_each(|_| drop(scope.spawn(churn))));
-        let counted: u64 = slab.iter().map(|(_, slot)| slot.acquisitions()).sum();
+        let counted: u64 = slab.iter().map(|slot| slot.facts.load(Relaxed)).sum();
         assert_eq!(counted, THREADS * ROUNDS * AT_ONCE as u64);
         assert!(slab.iter().count() <= THREADS as usize * AT_ONCE);
     }

@@ -6,83 +6,86 @@
 use std::panic::Location;
 use std::ptr;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU8, AtomicU16, AtomicU32, AtomicU64, fence};
+use std::sync::atomic::{AtomicPtr, AtomicU32, AtomicU64, AtomicUsize, fence};
+
+use tracing::Span;
 
 use super::actor::Who;
 use super::clock::Moment;
+use super::section::SectionId;
+use super::site::Manner;
+use super::span::SpanCell;
+use super::timing::Stopwatch;
 use crate::observe::Share;
 
 /// What is known of an occupant when it arrives.
 #[derive(Clone, Copy)]
 pub(crate) struct Origin {
     pub(crate) location: &'static Location<'static>,
+    pub(super) manner: Manner,
     pub(crate) since: Moment,
     pub(crate) who: Who,
+    pub(super) section: SectionId,
 }
 
-/// What a dispatcher last did about a waiter, if the waiter has not shown up since.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Call {
-    None,
-    Turn,
+/// One occupant of a slot, as a reader found it.
+#[derive(Clone, Copy)]
+pub(crate) struct Stay {
+    pub(super) serial: u32,
+    pub(crate) origin: Origin,
+    pub(crate) share: Share,
+}
+
+/// What an event can say of a holder or waiter.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Trouble {
+    Deadlock,
+    LongHold,
+    LongWait,
+    FullChannel,
+    SilentWaiter,
     Skipped,
 }
 
-#[derive(Clone, Copy)]
-pub(super) enum Role {
-    Holder,
-    Waiter { is_spinning: bool, call: Call, called_at: Moment },
-}
-
-pub(super) struct Reading {
-    pub(super) serial: u32,
-    pub(super) origin: Origin,
-    pub(super) share: Share,
-    pub(super) role: Role,
-}
-
+/// `F` is whatever else its kind of occupant has.
 #[derive(Default)]
-pub(super) struct Slot {
+pub(super) struct Slot<F> {
     serial: AtomicU32,
-    /// The serial of the last occupant that an event was sent about.
-    reported: AtomicU32,
+    /// Its place in its slab.
+    pub(super) index: u32,
     /// Null, or a `&'static`.
     location: AtomicPtr<Location<'static>>,
+    manner: AtomicUsize,
     since: AtomicU64,
     who: AtomicU64,
+    section: AtomicU64,
     share: AtomicU64,
-    /// Counted here because the occupant needs no read-modify-write to do it.
-    acquisitions: AtomicU64,
-    call: AtomicU8,
-    /// The queue's epoch when the last turn was given.
-    epoch: AtomicU16,
-    called_at: AtomicU64,
-    is_waiter: AtomicBool,
-    is_spinning: AtomicBool,
+    pub(super) facts: F,
+    pub(super) stopwatch: Stopwatch,
+    pub(super) span: SpanCell,
+    /// The serial of the last occupant that an event named, above a bit for each [`Trouble`].
+    reported: AtomicU64,
     /// The slab's, while the slot is on its free list.
     pub(super) next_free: AtomicU32,
 }
 
 /// For the slot's one owner.
-impl Slot {
-    #[inline]
-    pub(super) fn is_vacant(&self) -> bool {
-        !is_occupied(self.serial.load(Relaxed))
+impl<F: Default> Slot<F> {
+    pub(super) fn new(index: u32) -> Self {
+        Self { index, ..Self::default() }
     }
 
     #[inline]
-    pub(super) fn seat_holder(&self, origin: Origin, share: Share) {
-        self.fill(origin, share);
-        self.is_waiter.store(false, Relaxed);
-        self.next_serial();
-    }
-
-    #[inline]
-    pub(super) fn seat_waiter(&self, origin: Origin, share: Share) {
-        self.fill(origin, share);
-        self.is_waiter.store(true, Relaxed);
-        self.set_spinning(false);
-        self.clear_call();
+    pub(super) fn seat(&self, origin: Origin, share: Share, write_facts: impl FnOnce(&F)) {
+        // A reader that sees any of the new facts also sees that the last occupant has gone.
+        fence(Release);
+        self.location.store(ptr::from_ref(origin.location).cast_mut(), Relaxed);
+        self.manner.store(origin.manner.0, Relaxed);
+        self.since.store(origin.since.0, Relaxed);
+        self.set_who(origin.who);
+        self.set_section(origin.section);
+        self.set_share(share);
+        write_facts(&self.facts);
         self.next_serial();
     }
 
@@ -92,24 +95,29 @@ impl Slot {
     }
 
     #[inline]
-    fn fill(&self, origin: Origin, share: Share) {
-        // A reader that sees any of the new facts also sees that the last occupant has gone.
-        fence(Release);
-        self.location.store(ptr::from_ref(origin.location).cast_mut(), Relaxed);
-        self.since.store(origin.since.0, Relaxed);
-        self.who.store(origin.who.0, Relaxed);
-        self.set_share(share);
-    }
-
-    #[inline]
     fn next_serial(&self) {
         // Release: a reader that sees an odd serial sees the facts.
-        self.serial.store(self.serial.load(Relaxed).wrapping_add(1), Release);
+        self.serial.store(self.serial().wrapping_add(1), Release);
     }
 
     #[inline]
-    pub(super) fn count_acquisition(&self) {
-        self.acquisitions.store(self.acquisitions.load(Relaxed).wrapping_add(1), Relaxed);
+    pub(super) fn serial(&self) -> u32 {
+        self.serial.load(Relaxed)
+    }
+
+    #[inline]
+    pub(super) fn is_occupied(&self) -> bool {
+        self.serial() % 2 == 1
+    }
+
+    #[inline]
+    pub(super) fn since(&self) -> Moment {
+        Moment(self.since.load(Relaxed))
+    }
+
+    #[inline]
+    pub(super) fn share(&self) -> Share {
+        Share::from_bits(self.share.load(Relaxed))
     }
 
     #[inline]
@@ -118,86 +126,62 @@ impl Slot {
     }
 
     #[inline]
-    pub(super) fn set_spinning(&self, is_spinning: bool) {
-        self.is_spinning.store(is_spinning, Relaxed);
+    pub(super) fn set_who(&self, who: Who) {
+        self.who.store(who.0, Relaxed);
     }
 
     #[inline]
-    pub(super) fn clear_call(&self) {
-        self.call.store(Call::None as u8, Relaxed);
+    pub(super) fn set_section(&self, section: SectionId) {
+        self.section.store(section.0, Relaxed);
     }
 }
 
 /// For other threads.
-impl Slot {
-    #[inline]
-    pub(super) fn give_turn(&self, epoch: u16) {
-        self.epoch.store(epoch, Relaxed);
-        self.set_call(Call::Turn);
-    }
-
-    pub(super) fn has_turn_of(&self, epoch: u16) -> bool {
-        self.call.load(Relaxed) == Call::Turn as u8 && self.epoch.load(Relaxed) == epoch
-    }
-
-    /// For the holder of the queue's lock, as the owner is when it calls [`clear_call`](Self::clear_call).
-    #[inline]
-    pub(super) fn set_call(&self, call: Call) {
-        if self.call.load(Relaxed) == Call::None as u8 {
-            self.called_at.store(Moment::recent().0, Relaxed);
-        }
-        // Release: this call is never paired with the time of an older one.
-        self.call.store(call as u8, Release);
-    }
-
-    /// `None` if the slot was vacant at some moment during the call.
-    pub(super) fn read(&self) -> Option<Reading> {
-        let serial = Some(self.serial.load(Acquire)).filter(|&serial| is_occupied(serial))?;
+impl<F: Default> Slot<F> {
+    /// `None` if the slot was vacant at some moment during the call, or `read_facts` declines.
+    pub(super) fn read<R>(&self, read_facts: impl FnOnce(&F) -> Option<R>) -> Option<(Stay, R)> {
+        let serial = Some(self.serial.load(Acquire)).filter(|serial| serial % 2 == 1)?;
+        let facts = read_facts(&self.facts)?;
         let origin = Origin {
-            // SAFETY: see `location`.
+            // SAFETY: only null or a `&'static` is ever stored there.
             location: unsafe { self.location.load(Relaxed).as_ref() }?,
-            since: Moment(self.since.load(Relaxed)),
+            manner: Manner(self.manner.load(Relaxed)),
+            since: self.since(),
             who: Who(self.who.load(Relaxed)),
+            section: SectionId(self.section.load(Relaxed)),
         };
-        let share = Share::from_bits(self.share.load(Relaxed));
-        let role = match self.is_waiter.load(Relaxed) {
-            false => Role::Holder,
-            true => Role::Waiter {
-                is_spinning: self.is_spinning.load(Relaxed),
-                call: Call::from_bits(self.call.load(Acquire)),
-                called_at: Moment(self.called_at.load(Relaxed)),
-            },
-        };
-        self.still_has(serial).then_some(Reading { serial, origin, share, role })
+        let stay = Stay { serial, origin, share: self.share() };
+        self.still_has(&stay).then_some((stay, facts))
     }
 
-    pub(super) fn still_has(&self, serial: u32) -> bool {
-        // Pairs with the fence in `fill`.
+    pub(super) fn still_has(&self, stay: &Stay) -> bool {
+        // Pairs with the fence in `seat`.
         fence(Acquire);
-        self.serial.load(Relaxed) == serial
+        self.serial() == stay.serial
     }
 
-    pub(super) fn acquisitions(&self) -> u64 {
-        self.acquisitions.load(Relaxed)
+    /// Changes nothing if the occupant has since been replaced by another actor's.
+    pub(super) fn replace_who(&self, stay: &Stay, who: Who) {
+        let _ = self.who.compare_exchange(stay.origin.who.0, who.0, Relaxed, Relaxed);
     }
 
-    pub(super) fn was_reported(&self, serial: u32) -> bool {
-        self.reported.load(Relaxed) == serial
+    pub(super) fn span_of(&self, stay: &Stay) -> Option<Span> {
+        self.span.cloned().filter(|_| self.still_has(stay))
     }
 
-    pub(super) fn set_reported(&self, serial: u32) {
-        self.reported.store(serial, Relaxed);
+    pub(super) fn was_reported(&self, stay: &Stay, trouble: Trouble) -> bool {
+        self.troubles_reported(stay) & (1 << trouble as u32) != 0
     }
-}
 
-#[inline]
-fn is_occupied(serial: u32) -> bool {
-    serial & 1 == 1
-}
+    /// For the monitor alone.
+    pub(super) fn set_reported(&self, stay: &Stay, trouble: Trouble) {
+        let troubles = self.troubles_reported(stay) | (1 << trouble as u32);
+        self.reported.store((u64::from(stay.serial) << u32::BITS) | u64::from(troubles), Relaxed);
+    }
 
-impl Call {
-    fn from_bits(bits: u8) -> Self {
-        [Self::None, Self::Turn, Self::Skipped][usize::from(bits)]
+    fn troubles_reported(&self, stay: &Stay) -> u32 {
+        let bits = self.reported.load(Relaxed);
+        if (bits >> u32::BITS) as u32 == stay.serial { bits as u32 } else { 0 }
     }
 }
 
@@ -220,6 +204,7 @@ impl Share {
         }
     }
 
+    #[inline]
     fn from_bits(bits: u64) -> Self {
         match bits.checked_sub(Self::PLAIN.len() as u64) {
             Some(permits) => Self::Permits(permits as usize),
@@ -230,29 +215,35 @@ impl Share {
 
 #[cfg(all(test, not(heartlock_loom)))]
 mod tests {
+    use std::sync::atomic::AtomicBool;
     use std::thread;
     use std::time::{Duration, Instant};
 
     use super::*;
+    use crate::observe::Site;
+
+    fn occupant(slot: &Slot<()>) -> Option<Stay> {
+        slot.read(|()| Some(())).map(|(stay, ())| stay)
+    }
 
     #[test]
     fn a_reading_is_of_one_occupant() {
         // Many time slices, since a count of readings can be over before the writer has run.
         let end = Instant::now() + Duration::from_millis(300);
-        let (slot, is_done) = (Slot::default(), AtomicBool::new(false));
+        let (slot, is_done) = (Slot::new(0), AtomicBool::new(false));
         let mixed = thread::scope(|scope| {
             scope.spawn(|| {
+                let first = Site::caller().here_and_now();
                 for n in (0..).take_while(|_| !is_done.load(Relaxed)) {
-                    let origin =
-                        Origin { location: Location::caller(), since: Moment(n), who: Who(n) };
-                    slot.seat_holder(origin, Share::Permits(n as usize));
+                    let origin = Origin { since: Moment(n), who: Who(n), ..first };
+                    slot.seat(origin, Share::Permits(n as usize), |()| ());
                     std::hint::spin_loop();
                     slot.vacate();
                 }
             });
             let readings =
-                std::iter::from_fn(|| (Instant::now() < end).then(|| slot.read())).flatten();
-            let mixed = readings.filter(|Reading { origin, share, .. }| {
+                std::iter::from_fn(|| (Instant::now() < end).then(|| occupant(&slot))).flatten();
+            let mixed = readings.filter(|Stay { origin, share, .. }| {
                 let n = origin.since.0;
                 (origin.who, *share) != (Who(n), Share::Permits(n as usize))
             });
@@ -261,5 +252,21 @@ mod tests {
             mixed
         });
         assert_eq!(mixed, 0);
+    }
+
+    #[test]
+    fn a_report_is_of_one_trouble_and_one_occupant() {
+        let slot = Slot::new(0);
+        let seat = || {
+            slot.seat(Site::caller().here_and_now(), Share::Mutex, |()| ());
+            occupant(&slot).unwrap()
+        };
+        let first = seat();
+        slot.set_reported(&first, Trouble::LongWait);
+        assert!(slot.was_reported(&first, Trouble::LongWait));
+        assert!(!slot.was_reported(&first, Trouble::Deadlock));
+        slot.vacate();
+        let second = seat();
+        assert!(!slot.still_has(&first) && !slot.was_reported(&second, Trouble::LongWait));
     }
 }

@@ -13,6 +13,8 @@ use event_listener::Event;
 use tokio::sync::mpsc::error::{SendError, TrySendError};
 
 use super::inbox::{Closed, Inbox};
+use crate::observe::{self, Label, LockKind, Outlet};
+use crate::wait::{Gate, Handle};
 use crate::{AcquireError, Mutex, Policy, Semaphore, SemaphorePermit, TryAcquireError};
 
 pub(super) struct Chan<T> {
@@ -20,6 +22,7 @@ pub(super) struct Chan<T> {
     pub(super) slots: Arc<Semaphore>,
     pub(super) max_capacity: usize,
     pub(super) inbox: Inbox<T>,
+    pub(super) outlet: Outlet,
     pub(super) strong_count: AtomicUsize,
     pub(super) weak_count: AtomicUsize,
     closing: Event,
@@ -35,8 +38,14 @@ impl<T> Chan<T> {
     #[track_caller]
     pub(super) fn new(max_capacity: usize, policy: Policy) -> Self {
         let in_order = policy.with_passing_bound(Duration::ZERO);
+        let (label, outlet) = (Label::caller(LockKind::Channel), Outlet::new(max_capacity));
+        let slots = Semaphore::with_policy(max_capacity, in_order).labelled(label);
+        if observe::ENABLED {
+            slots.gate().core().queue_or_new().journal.set_outlet(&outlet);
+        }
         Self {
-            slots: Arc::new(Semaphore::with_policy(max_capacity, in_order)),
+            slots: Arc::new(slots),
+            outlet,
             max_capacity,
             inbox: Inbox::new(),
             strong_count: AtomicUsize::new(1),
@@ -66,12 +75,21 @@ impl<T> Chan<T> {
         self.inbox.promise(count).map_err(|Closed| {
             self.slots.give_back(count);
             SendError(())
-        })
+        })?;
+        self.outlet.reserve(count);
+        Ok(())
+    }
+
+    /// Uses one permit.
+    pub(super) fn keep_promise(&self, message: T) {
+        self.outlet.unreserve(1);
+        self.inbox.push_promised(message);
     }
 
     /// Gives up `count` permits.
     pub(super) fn withdraw(&self, count: usize) {
         self.slots.give_back(count);
+        self.outlet.unreserve(count);
         self.inbox.withdraw(count);
     }
 

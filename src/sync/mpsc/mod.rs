@@ -22,8 +22,8 @@
 //! # }
 //! ```
 //!
-//! With the `diagnostics` feature a channel is reported as a semaphore, whose waiters are at the
-//! lines of their `send` or `reserve` calls. Messages and permits are not listed as holders.
+//! With the `diagnostics` feature a channel's waiters are its senders, at the lines of their `send`
+//! or `reserve` calls. Messages and permits are not listed as holders.
 //!
 //! [`Semaphore`]: crate::Semaphore
 

@@ -16,7 +16,7 @@ impl<T> Permit<'_, T> {
     pub fn send(self, value: T) {
         let chan = self.chan;
         mem::forget(self);
-        chan.inbox.push_promised(value);
+        chan.keep_promise(value);
     }
 }
 

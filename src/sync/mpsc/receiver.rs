@@ -1,4 +1,6 @@
 //! The receiver.
+//!
+//! The methods that wait are not `async fn`s, which cannot tell diagnostics their caller's line.
 
 use std::future::poll_fn;
 use std::pin::Pin;
@@ -13,6 +15,7 @@ use tokio::task::coop;
 
 use super::chan::Chan;
 use super::inbox::Batch;
+use crate::observe::Site;
 use crate::sys::Parker;
 
 /// Receives from a bounded [`channel`](super::channel). It is also a [`Stream`].
@@ -48,12 +51,19 @@ impl<T> Receiver<T> {
         Self { chan, batch: Batch::new() }
     }
 
+    #[cfg(feature = "diagnostics")]
+    pub(crate) fn slots(&self) -> &crate::Semaphore {
+        &self.chan.slots
+    }
+
     /// Waits for the next message. It is [cancel safe](Self#cancel-safety).
     ///
     /// It gives `None` when the channel is empty and no message can come: every sender has gone, or
     /// the receiver has been [closed](Self::close) and every permit has been used or dropped.
-    pub async fn recv(&mut self) -> Option<T> {
-        poll_fn(|cx| self.poll_recv(cx)).await
+    #[track_caller]
+    pub fn recv(&mut self) -> impl Future<Output = Option<T>> {
+        let site = Site::caller();
+        poll_fn(move |cx| within_budget(cx, |waker| self.take_one(Some(waker), site)))
     }
 
     /// Waits for a message, and then appends to `buffer` as many as there are, up to `limit`. It is
@@ -70,8 +80,10 @@ impl<T> Receiver<T> {
     /// assert_eq!(buffer, [0, 1, 2]);
     /// # }
     /// ```
-    pub async fn recv_many(&mut self, buffer: &mut Vec<T>, limit: usize) -> usize {
-        poll_fn(|cx| self.poll_recv_many(cx, buffer, limit)).await
+    #[track_caller]
+    pub fn recv_many(&mut self, buffer: &mut Vec<T>, limit: usize) -> impl Future<Output = usize> {
+        let site = Site::caller();
+        poll_fn(move |cx| within_budget(cx, |waker| self.take_many(waker, buffer, limit, site)))
     }
 
     /// Takes the next message if there is one.
@@ -79,8 +91,9 @@ impl<T> Receiver<T> {
     /// # Errors
     ///
     /// `Disconnected` if [`recv`](Self::recv) would give `None`, and `Empty` if it would wait.
+    #[track_caller]
     pub fn try_recv(&mut self) -> Result<T, TryRecvError> {
-        match self.take_one(None) {
+        match self.take_one(None, Site::caller()) {
             Poll::Ready(message) => message.ok_or(TryRecvError::Disconnected),
             Poll::Pending => Err(TryRecvError::Empty),
         }
@@ -88,29 +101,37 @@ impl<T> Receiver<T> {
 
     /// As [`recv`](Self::recv), blocking this thread. It does not panic inside a runtime, but
     /// deadlocks if the senders need this thread in order to run.
+    #[track_caller]
     pub fn blocking_recv(&mut self) -> Option<T> {
-        block(|waker| self.take_one(Some(waker)))
+        let site = Site::caller();
+        block(|waker| self.take_one(Some(waker), site))
     }
 
     /// As [`recv_many`](Self::recv_many), blocking as [`blocking_recv`](Self::blocking_recv) does.
+    #[track_caller]
     pub fn blocking_recv_many(&mut self, buffer: &mut Vec<T>, limit: usize) -> usize {
-        block(|waker| self.take_many(waker, buffer, limit))
+        let site = Site::caller();
+        block(|waker| self.take_many(waker, buffer, limit, site))
     }
 
     /// Polls as [`recv`](Self::recv) does. Only the waker of the latest call is woken.
     #[inline]
+    #[track_caller]
     pub fn poll_recv(&mut self, cx: &mut Context<'_>) -> Poll<Option<T>> {
-        within_budget(cx, |waker| self.take_one(Some(waker)))
+        let site = Site::caller();
+        within_budget(cx, |waker| self.take_one(Some(waker), site))
     }
 
     /// Polls as [`recv_many`](Self::recv_many) does. Only the waker of the latest call is woken.
+    #[track_caller]
     pub fn poll_recv_many(
         &mut self,
         cx: &mut Context<'_>,
         buffer: &mut Vec<T>,
         limit: usize,
     ) -> Poll<usize> {
-        within_budget(cx, |waker| self.take_many(waker, buffer, limit))
+        let site = Site::caller();
+        within_budget(cx, |waker| self.take_many(waker, buffer, limit, site))
     }
 
     /// Makes every send and reservation fail from now on, those that are waiting included. Messages
@@ -157,22 +178,33 @@ impl<T> Receiver<T> {
     }
 
     #[inline]
-    fn take_one(&mut self, waker: Option<&Waker>) -> Poll<Option<T>> {
-        let batch = self.batch.messages();
-        if batch.is_empty() && !ready!(self.chan.inbox.refill(batch, waker)) {
+    fn take_one(&mut self, waker: Option<&Waker>, site: Site) -> Poll<Option<T>> {
+        let (batch, inbox) = (self.batch.messages(), &self.chan.inbox);
+        let found = if batch.is_empty() { inbox.refill(batch, waker) } else { Poll::Ready(true) };
+        self.chan.outlet.note_receive(site, found.is_ready());
+        if !ready!(found) {
             return Poll::Ready(None);
         }
         self.chan.slots.give_back(1);
         Poll::Ready(batch.pop_front())
     }
 
-    fn take_many(&mut self, waker: &Waker, buffer: &mut Vec<T>, limit: usize) -> Poll<usize> {
+    fn take_many(
+        &mut self,
+        waker: &Waker,
+        buffer: &mut Vec<T>,
+        limit: usize,
+        site: Site,
+    ) -> Poll<usize> {
         let (batch, mut taken) = (self.batch.messages(), 0);
         while taken < limit {
             if batch.is_empty() {
                 match self.chan.inbox.refill(batch, (taken == 0).then_some(waker)) {
                     Poll::Ready(true) => {}
-                    Poll::Pending if taken == 0 => return Poll::Pending,
+                    Poll::Pending if taken == 0 => {
+                        self.chan.outlet.note_receive(site, false);
+                        return Poll::Pending;
+                    }
                     _ => break,
                 }
             }
@@ -180,6 +212,7 @@ impl<T> Receiver<T> {
             buffer.extend(batch.drain(..count));
             taken += count;
         }
+        self.chan.outlet.note_receive(site, true);
         if taken != 0 {
             self.chan.slots.give_back(taken);
         }
@@ -210,6 +243,7 @@ fn block<R>(mut poll: impl FnMut(&Waker) -> Poll<R>) -> R {
 impl<T> Stream for Receiver<T> {
     type Item = T;
 
+    #[track_caller]
     fn poll_next(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<T>> {
         self.get_mut().poll_recv(cx)
     }

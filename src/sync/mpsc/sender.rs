@@ -12,6 +12,7 @@ use super::chan::{Chan, one_request, refusal};
 use super::permit::{Permit, PermitIterator};
 use super::sending::Sending;
 use crate::future::AcquireOwned;
+use crate::wait::{Gate, Handle};
 use crate::{AcquireError, OwnedSemaphorePermit};
 
 /// Sends to a bounded [`channel`](super::channel). Clone it for each task that sends.
@@ -217,6 +218,22 @@ impl<T> Sender<T> {
         self.chan.max_capacity
     }
 
+    /// Has diagnostics know the channel by `name` from now on, and not by the line that built it.
+    /// All that have one name share their metrics. Without the `diagnostics` feature it does nothing.
+    ///
+    /// ```
+    /// let (orders, _receiver) = heartlock::sync::mpsc::channel::<u32>(16);
+    /// orders.set_name("orders");
+    /// ```
+    pub fn set_name(&self, name: &'static str) {
+        self.chan.slots.gate().core().tag.rename(name);
+    }
+
+    #[cfg(feature = "diagnostics")]
+    pub(crate) fn slots(&self) -> &crate::Semaphore {
+        &self.chan.slots
+    }
+
     /// Whether the two send to the same receiver.
     pub fn same_channel(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.chan, &other.chan)
@@ -328,7 +345,7 @@ impl<T> OwnedPermit<T> {
     /// As [`Permit::send`], and gives the sender back.
     pub fn send(self, value: T) -> Sender<T> {
         let sender = self.into_sender();
-        sender.chan.inbox.push_promised(value);
+        sender.chan.keep_promise(value);
         sender
     }
 

@@ -1,0 +1,151 @@
+//! The figures of every lock that has ever been used.
+
+use std::panic::Location;
+use std::time::Duration;
+
+use crate::observe::hooks::{BOUNDS, Crowd, Figures, Series, Totals, crowds};
+use crate::observe::{Label, LockKind};
+
+/// Gives the figures of every lock, channel and cell that the process has used.
+///
+/// All of a kind that were built on one line, or were given one name, share their figures, which
+/// outlive them. It takes none of the locks, and can be called from any thread.
+///
+/// ```
+/// let hits = heartlock::Mutex::new(0).named("hits");
+/// *hits.blocking_lock() += 1;
+///
+/// let metrics = heartlock::diagnostics::metrics();
+/// let hits = metrics.locks().iter().find(|lock| lock.name() == Some("hits")).unwrap();
+/// assert_eq!(hits.acquisitions(), 1);
+/// assert!(metrics.to_string().contains(r#"heartlock_acquisitions_total{kind="mutex",name="hits"} 1"#));
+/// ```
+pub fn metrics() -> Metrics {
+    let crowd_of = crowds();
+    let read = |series: &Series| {
+        let Figures { acquisitions, contended, cancelled, skipped, holds, waits } =
+            series.figures();
+        let (label, crowd) = (series.label, crowd_of(series));
+        let (holds, waits) = (Histogram(holds), Histogram(waits));
+        LockMetrics { label, crowd, acquisitions, contended, cancelled, skipped, holds, waits }
+    };
+    let mut locks: Vec<_> = Series::all().map(read).collect();
+    locks.sort_by_key(|lock| lock.label);
+    Metrics { locks }
+}
+
+/// What [`metrics()`] found. `Display` gives it in Prometheus's text format, version 0.0.4.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Metrics {
+    locks: Vec<LockMetrics>,
+}
+
+impl Metrics {
+    /// One for each kind and name, or kind and line, in that order.
+    pub fn locks(&self) -> &[LockMetrics] {
+        &self.locks
+    }
+}
+
+/// The figures of all the locks of one kind that have one name, or were built on one line.
+///
+/// The locks are not stopped for them, so two figures may be a step apart.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct LockMetrics {
+    pub(super) label: Label,
+    crowd: Crowd,
+    acquisitions: u64,
+    contended: u64,
+    cancelled: u64,
+    skipped: u64,
+    holds: Histogram,
+    waits: Histogram,
+}
+
+impl LockMetrics {
+    /// Whether they are mutexes, channels, or whatever else.
+    pub fn kind(&self) -> LockKind {
+        self.label.kind
+    }
+
+    /// The name that they were given, if any.
+    pub fn name(&self) -> Option<&'static str> {
+        self.label.name()
+    }
+
+    /// Where they were built, unless they have a name. Only the file and line are common to all.
+    pub fn built_at(&self) -> Option<&'static Location<'static>> {
+        self.label.built_at()
+    }
+
+    /// How many times they have been acquired. For a channel, that is sends and reservations.
+    pub fn acquisitions(&self) -> u64 {
+        self.acquisitions
+    }
+
+    /// How many acquisitions had to spin or park first.
+    pub fn contended(&self) -> u64 {
+        self.contended
+    }
+
+    /// How many waiters have left without the lock, by being dropped or by timing out.
+    pub fn cancelled(&self) -> u64 {
+        self.cancelled
+    }
+
+    /// How many times a waiter has been skipped.
+    pub fn skipped(&self) -> u64 {
+        self.skipped
+    }
+
+    /// How many guards and permits there are now. A channel has none.
+    pub fn holders(&self) -> u64 {
+        self.crowd.holders
+    }
+
+    /// How many wait now, those that have been skipped included.
+    pub fn waiters(&self) -> u64 {
+        self.crowd.waiters
+    }
+
+    /// The lengths of the waits that have ended, in whatever way. An acquisition that joins no
+    /// queue is not among them.
+    pub fn wait_time(&self) -> &Histogram {
+        &self.waits
+    }
+
+    /// The lengths of the holds that have ended. A channel has none.
+    pub fn hold_time(&self) -> &Histogram {
+        &self.holds
+    }
+}
+
+/// Lengths of time, in buckets from 1 µs to 10 s.
+///
+/// Each that is 20 ms or more is counted. So are shorter ones, up to some thousands a second on
+/// each thread. Beyond that they are **sampled**: one in 32 is timed, and counts 32 times.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Histogram(Totals);
+
+impl Histogram {
+    /// Each bound, from the lowest, with how many were no longer than that.
+    pub fn buckets(&self) -> impl Iterator<Item = (Duration, u64)> {
+        BOUNDS.into_iter().zip(self.0.buckets).scan(0, |so_far, (bound, count)| {
+            *so_far += count;
+            Some((bound, *so_far))
+        })
+    }
+
+    /// How many there were in all, with those beyond the last bound.
+    pub fn count(&self) -> u64 {
+        self.0.buckets.iter().sum()
+    }
+
+    /// Their total length.
+    pub fn sum(&self) -> Duration {
+        self.0.sum
+    }
+}
