@@ -7,6 +7,7 @@
 use std::collections::HashMap;
 use std::mem::{self, Discriminant};
 use std::panic::Location;
+use std::slice;
 
 use super::clock::Moment;
 use super::evidence::{Evidence, Runner, Wait, weigh};
@@ -112,10 +113,11 @@ impl<'a> Waits<'a> {
         }
     }
 
-    /// Those that a hold on `held` may be stuck on, each with its lock and want.
+    /// Those that a hold on `held` may be stuck on, each with its lock and want. A runner that waits
+    /// for that very lock is judged by that alone, or two such harmless waits would make a cycle.
     fn beside(&self, held: u64) -> impl Iterator<Item = (u64, usize, &'a WaitRecord)> {
-        let others = self.first_locks.iter().copied().filter(move |&lock| lock != held);
-        others.chain([held]).flat_map(|lock| {
+        let own = self.on_each_lock.get_key_value(&held).map(|(lock, _)| slice::from_ref(lock));
+        own.unwrap_or(&self.first_locks).iter().flat_map(|&lock| {
             let waits = self.on_each_lock.get(&lock).into_iter().flatten();
             waits.map(move |&(want, waiter)| (lock, want, waiter))
         })
