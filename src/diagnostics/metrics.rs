@@ -124,8 +124,9 @@ impl LockMetrics {
 
 /// Lengths of time, in buckets from 1 µs to 10 s.
 ///
-/// Each that is 20 ms or more is counted. So are shorter ones, up to some thousands a second on
-/// each thread. Beyond that they are **sampled**: one in 32 is timed, and counts 32 times.
+/// On each thread, the first 256 in 20 ms are all timed. Beyond that they are **sampled**: one in 128
+/// is timed, and counts 128 times. One of 20 ms or more is always counted, once, if its lock has ever
+/// been contended.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Histogram(Totals);

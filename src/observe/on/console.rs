@@ -8,6 +8,7 @@ use std::sync::atomic::Ordering::{Acquire, Release};
 use tracing::level_filters::{LevelFilter, STATIC_MAX_LEVEL};
 use tracing::{Level, Span, trace, trace_span};
 
+use super::holding::Holding;
 use super::site::{KnownAs, Label};
 use super::span::{SpanCell, ask_subscriber};
 use crate::observe::{Ending, LockKind, Share};
@@ -47,7 +48,8 @@ impl Resource {
 
     /// A hold has begun, changed or ended. Permits that are held are those that were removed.
     #[inline]
-    pub(super) fn change_hold(&self, label: Label, from: Option<Share>, to: Option<Share>) {
+    pub(super) fn change_hold(&self, label: Label, holding: Holding, to: Option<Share>) {
+        let from = holding.share();
         if from != to {
             self.update(label, || {
                 from.inspect(|&share| show_hold(share, false));

@@ -3,30 +3,27 @@
 //! Each thread keeps a few vacant slots to hand, which it takes and returns with no atomic
 //! read-modify-write. To find one lock's holders is to look through them all.
 
-use std::cell::Cell;
+use std::ptr;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64};
 
 use tracing::Span;
 
 use super::actor::Who;
+use super::local::Local;
 use super::section::SectionId;
-use super::series::{Series, SeriesCell};
+use super::series::{self, Series, SeriesCell};
+use super::site::Site;
 use super::slab::Slab;
-use super::slot::{Origin, Slot, Stay};
+use super::slot::{ShareBits, Slot, Stay};
+use super::thresholds;
 use crate::observe::{Share, Tie};
 
 const MOST_SPARE: usize = 16;
 
 static HOLDERS: Slab<Held> = Slab::new();
 
-thread_local! {
-    static SPARE: Spare = const {
-        Spare { count: Cell::new(0), slots: [const { Cell::new(None) }; MOST_SPARE] }
-    };
-}
-
-type HoldSlot = Slot<Held>;
+pub(super) type HoldSlot = Slot<Held>;
 
 #[derive(Default)]
 pub(super) struct Held {
@@ -34,55 +31,75 @@ pub(super) struct Held {
     _alignment: [CacheLine; 0],
     lock: AtomicU64,
     series: SeriesCell,
+    /// While it is on a thread's list: null, or the next slot there.
+    next_spare: AtomicPtr<HoldSlot>,
     is_owned: AtomicBool,
-    /// It was split or duplicated from another hold, and that one is what is timed.
-    is_copy: AtomicBool,
 }
 
 #[derive(Default)]
 #[repr(align(64))]
 struct CacheLine;
 
-struct Spare {
-    count: Cell<usize>,
-    slots: [Cell<Option<&'static HoldSlot>>; MOST_SPARE],
-}
-
-impl Spare {
+impl Held {
     #[inline]
-    fn pop(&self) -> Option<&'static HoldSlot> {
-        let last = self.count.get().checked_sub(1)?;
-        self.count.set(last);
-        self.slots.get(last)?.get()
-    }
-
-    #[inline]
-    fn push(&self, slot: &'static HoldSlot) -> Option<()> {
-        self.slots.get(self.count.get())?.set(Some(slot));
-        self.count.set(self.count.get() + 1);
-        Some(())
+    fn set(&self, lock: u64, series: &'static Series, tie: Tie) {
+        self.lock.store(lock, Relaxed);
+        self.series.set(series);
+        self.is_owned.store(tie == Tie::Owned, Relaxed);
     }
 }
 
-impl Drop for Spare {
-    fn drop(&mut self) {
-        std::iter::from_fn(|| self.pop()).for_each(free_in_slab);
-    }
+#[inline(always)]
+fn take_spare(local: &Local) -> Option<&'static HoldSlot> {
+    let slot = local.spare.get()?;
+    // SAFETY: `give_up` stored null or a `&'static` there.
+    local.spare.set(unsafe { slot.facts.next_spare.load(Relaxed).as_ref() });
+    local.room.set(local.room.get() + 1);
+    Some(slot)
 }
 
-#[inline]
-fn claim() -> Option<&'static HoldSlot> {
-    SPARE.try_with(Spare::pop).ok().flatten().or_else(claim_in_slab)
+#[inline(always)]
+fn give_up(slot: &'static HoldSlot, local: &Local) {
+    let Some(room) = local.room.get().checked_sub(1) else { return free_in_slab(slot) };
+    let next = local.spare.replace(Some(slot)).map_or(ptr::null(), ptr::from_ref);
+    slot.facts.next_spare.store(next.cast_mut(), Relaxed);
+    local.room.set(room);
 }
 
-#[inline(never)]
+#[cold]
 fn claim_in_slab() -> Option<&'static HoldSlot> {
+    welcome_thread();
     HOLDERS.claim()
 }
 
-#[inline(never)]
+#[cold]
 fn free_in_slab(slot: &'static HoldSlot) {
+    welcome_thread();
     HOLDERS.free(slot);
+}
+
+/// Sets up this thread's list and its shard, the first time.
+fn welcome_thread() {
+    struct Resident;
+
+    impl Drop for Resident {
+        fn drop(&mut self) {
+            Local::with(|local| {
+                std::iter::from_fn(|| take_spare(local)).for_each(|slot| HOLDERS.free(slot));
+                local.room.set(0);
+            });
+        }
+    }
+
+    thread_local! {
+        static RESIDENT: Resident = {
+            series::choose_shard();
+            Local::with(|local| local.room.set(MOST_SPARE));
+            Resident
+        };
+    }
+    // A thread that is already exiting uses the slab each time.
+    let _ = RESIDENT.try_with(|_| ());
 }
 
 /// One holder's record. Whoever has the guard owns the slot.
@@ -92,17 +109,21 @@ pub(crate) struct Holding(Option<&'static HoldSlot>);
 impl Holding {
     pub(crate) const NONE: Self = Self(None);
 
-    #[inline]
+    /// Counts an acquisition in `series` as well.
+    #[inline(never)]
     pub(super) fn begin(
         lock: u64,
         series: &'static Series,
-        (origin, share, tie): (Origin, Share, Tie),
-        wants_span: bool,
+        site: Site,
+        share: ShareBits,
+        tie: Tie,
     ) -> Self {
-        let Some(slot) = claim() else { return Self::NONE };
-        slot.seat(origin, share, |held| held.set(lock, series, tie, false));
-        series.shard().holds.start(&slot.stopwatch, origin.since);
-        if wants_span {
+        let origin = site.here_and_now();
+        let Some(slot) = Local::with(take_spare).or_else(claim_in_slab) else { return Self::NONE };
+        slot.seat(origin, share, |held| held.set(lock, series, tie));
+        let shard = series.shard();
+        shard.holds.start(&slot.stopwatch, origin.since, shard.acquisitions.fetch_add(1, Relaxed));
+        if thresholds::may_want_holders_span() {
             // SAFETY: the slot has just been claimed.
             unsafe { slot.span.fill(Span::current) };
         }
@@ -111,12 +132,14 @@ impl Holding {
 
     pub(super) fn copy(self, share: Share) -> Self {
         let copy = self.0.and_then(|original| {
-            let (record, series) =
-                (HoldRecord::of(original, |_| true)?, original.facts.series.get()?);
-            let slot = claim()?;
-            slot.seat(record.stay.origin, share, |held| {
-                held.set(record.lock, series, record.tie, true);
+            let record = HoldRecord::of(original, |_| true)?;
+            let series = original.facts.series.get()?;
+            let slot = Local::with(take_spare).or_else(claim_in_slab)?;
+            slot.seat(record.stay.origin, share.into(), |it| {
+                it.set(record.lock, series, record.tie)
             });
+            // The two make one acquisition, and the original is what is timed.
+            slot.stopwatch.disregard();
             if let Some(span) = original.span.cloned() {
                 // SAFETY: the slot has just been claimed.
                 unsafe { slot.span.fill(|| span) };
@@ -126,13 +149,8 @@ impl Holding {
         Self(copy)
     }
 
-    #[inline]
-    pub(super) fn is_recorded(self) -> bool {
-        self.0.is_some()
-    }
-
     /// `None` if the hold is not recorded.
-    #[inline]
+    #[cfg(tokio_unstable)]
     pub(super) fn share(self) -> Option<Share> {
         self.0.map(Slot::share)
     }
@@ -140,7 +158,7 @@ impl Holding {
     #[inline]
     pub(super) fn change(self, share: Share, tie: Tie) {
         if let Some(slot) = self.0 {
-            slot.set_share(share);
+            slot.set_share(share.into());
             // An upgrade of a borrowed guard turns out to be borrowed. A section's stays its own.
             if tie == Tie::Borrowed {
                 slot.facts.is_owned.store(false, Relaxed);
@@ -148,25 +166,16 @@ impl Holding {
         }
     }
 
-    /// To be called once, by the owner of the guard.
-    #[inline]
-    pub(super) fn end(self) {
+    /// To be called once, by the owner of the guard. A hold that has not been sampled is worth a
+    /// look at the clock only if its lock has ever been contended.
+    #[inline(never)]
+    pub(super) fn end(self, was_ever_contended: bool) {
         let Some(slot) = self.0 else { return };
-        if let (Some(series), false) = (slot.facts.series.get(), slot.facts.is_copy.load(Relaxed)) {
-            series.shard().holds.stop(&slot.stopwatch, slot.since());
+        if was_ever_contended || slot.stopwatch.is_set() || !slot.span.is_empty() {
+            return end_slowly(slot, was_ever_contended);
         }
         slot.vacate();
-        // SAFETY: the slot is the caller's until it is given up below.
-        unsafe { slot.span.empty(drop) };
-        if SPARE.try_with(|spare| spare.push(slot)).ok().flatten().is_none() {
-            free_in_slab(slot);
-        }
-    }
-
-    /// Ends the holds on a lock that is being dropped. Their guards can only have been leaked.
-    #[cold]
-    pub(super) fn end_leaked(lock: u64) {
-        HoldRecord::all(|held| held == lock).for_each(|record| Self(record.slot).end());
+        Local::with(|local| give_up(slot, local));
     }
 
     /// The stay in the slot is unique, and so will do as the section's name.
@@ -186,14 +195,15 @@ impl Holding {
     }
 }
 
-impl Held {
-    #[inline]
-    fn set(&self, lock: u64, series: &'static Series, tie: Tie, is_copy: bool) {
-        self.lock.store(lock, Relaxed);
-        self.series.set(series);
-        self.is_owned.store(tie == Tie::Owned, Relaxed);
-        self.is_copy.store(is_copy, Relaxed);
+#[inline(never)]
+fn end_slowly(slot: &'static HoldSlot, was_ever_contended: bool) {
+    if let Some(series) = slot.facts.series.get() {
+        series.shard().holds.stop(&slot.stopwatch, slot.since(), was_ever_contended);
     }
+    slot.vacate();
+    // SAFETY: the slot is the caller's until it is given up below.
+    unsafe { slot.span.empty(drop) };
+    Local::with(|local| give_up(slot, local));
 }
 
 /// One holder, as it was at one moment.

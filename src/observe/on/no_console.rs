@@ -1,5 +1,6 @@
 //! Without `--cfg tokio_unstable` there is no tokio-console. `console.rs` says what each of these is.
 
+use super::holding::Holding;
 use super::site::Label;
 use crate::observe::{Ending, Share};
 
@@ -14,7 +15,7 @@ impl Resource {
     pub(super) const fn set_label(&mut self, _: Label) {}
 
     #[inline]
-    pub(super) fn change_hold(&self, _: Label, _from: Option<Share>, _to: Option<Share>) {}
+    pub(super) fn change_hold(&self, _: Label, _: Holding, _to: Option<Share>) {}
 
     #[inline]
     pub(super) fn add_permits(&self, _: Label, _: usize) {}

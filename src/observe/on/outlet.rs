@@ -60,7 +60,7 @@ impl Outlet {
         if receive.is_occupied() {
             receive.vacate();
         }
-        receive.seat(origin, Share::Permits(*capacity), |it| it.store(has_message, Relaxed));
+        receive.seat(origin, Share::Permits(*capacity).into(), |it| it.store(has_message, Relaxed));
     }
 
     #[inline]

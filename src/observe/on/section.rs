@@ -1,14 +1,9 @@
 //! A section of `run` begins in its caller's task, and may end in another. So that neither is blamed
 //! for the other's locks, whatever is held or awaited during its polls is marked as the section's.
 
-use std::cell::Cell;
-
 use super::actor::Who;
 use super::holding::Holding;
-
-thread_local! {
-    static BEING_POLLED: Cell<SectionId> = const { Cell::new(SectionId::NONE) };
-}
+use super::local::Local;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct SectionId(pub(super) u64);
@@ -18,7 +13,7 @@ impl SectionId {
 
     #[inline]
     pub(super) fn current() -> Self {
-        BEING_POLLED.get()
+        Local::with(|local| local.section.get())
     }
 }
 
@@ -42,11 +37,11 @@ impl Section {
         impl Drop for Restore {
             #[inline]
             fn drop(&mut self) {
-                BEING_POLLED.set(self.0);
+                Local::with(|local| local.section.set(self.0));
             }
         }
 
-        let _outer = Restore(BEING_POLLED.replace(self.id));
+        let _outer = Restore(Local::with(|local| local.section.replace(self.id)));
         poll()
     }
 

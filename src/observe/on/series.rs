@@ -1,10 +1,10 @@
 //! The figures that all the locks from one line, or with one name, share. They are never freed.
 
-use std::cell::Cell;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicPtr, AtomicU64, AtomicUsize};
 use std::{iter, ptr};
 
+use super::local::Local;
 use super::site::{KnownAs, Label};
 use super::timing::{Distribution, Totals};
 
@@ -29,6 +29,7 @@ pub(super) struct Shard {
     pub(super) contended: AtomicU64,
     pub(super) cancelled: AtomicU64,
     pub(super) skipped: AtomicU64,
+    pub(super) waits_begun: AtomicU64,
     pub(super) waits: Distribution,
 }
 
@@ -75,13 +76,7 @@ impl Series {
     /// This thread's.
     #[inline]
     pub(super) fn shard(&self) -> &Shard {
-        const UNCHOSEN: usize = usize::MAX;
-        static NEXT: AtomicUsize = AtomicUsize::new(0);
-        thread_local!(static CHOSEN: Cell<usize> = const { Cell::new(UNCHOSEN) });
-        self.shards.get(CHOSEN.get()).unwrap_or_else(|| {
-            CHOSEN.set(NEXT.fetch_add(1, Relaxed) % SHARDS);
-            &self.shards[CHOSEN.get()]
-        })
+        &self.shards[Local::with(|local| local.shard.get()) % SHARDS]
     }
 
     pub(crate) fn figures(&self) -> Figures {
@@ -96,6 +91,12 @@ impl Series {
         }
         figures
     }
+}
+
+/// Until a thread has called this, it counts in the first shard.
+pub(super) fn choose_shard() {
+    static NEXT: AtomicUsize = AtomicUsize::new(1);
+    Local::with(|local| local.shard.set(NEXT.fetch_add(1, Relaxed)));
 }
 
 fn hash(known_as: KnownAs) -> usize {

@@ -39,7 +39,7 @@ impl Site {
         Wish(self, share)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn here_and_now(self) -> Origin {
         let Self { location, manner } = self;
         let (since, who, section) = (Moment::recent(), Who::current(), SectionId::current());

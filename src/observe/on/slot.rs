@@ -76,7 +76,7 @@ impl<F: Default> Slot<F> {
     }
 
     #[inline]
-    pub(super) fn seat(&self, origin: Origin, share: Share, write_facts: impl FnOnce(&F)) {
+    pub(super) fn seat(&self, origin: Origin, share: ShareBits, write_facts: impl FnOnce(&F)) {
         // A reader that sees any of the new facts also sees that the last occupant has gone.
         fence(Release);
         self.location.store(ptr::from_ref(origin.location).cast_mut(), Relaxed);
@@ -121,8 +121,8 @@ impl<F: Default> Slot<F> {
     }
 
     #[inline]
-    pub(super) fn set_share(&self, share: Share) {
-        self.share.store(share.to_bits(), Relaxed);
+    pub(super) fn set_share(&self, share: ShareBits) {
+        self.share.store(share.0, Relaxed);
     }
 
     #[inline]
@@ -185,6 +185,17 @@ impl<F: Default> Slot<F> {
     }
 }
 
+/// A share in one word. A caller that is inlined works it out at compile time.
+#[derive(Clone, Copy)]
+pub(super) struct ShareBits(u64);
+
+impl From<Share> for ShareBits {
+    #[inline]
+    fn from(share: Share) -> Self {
+        Self(share.to_bits())
+    }
+}
+
 /// The first few numbers stand for the shares that have no amount, and the rest for permits.
 impl Share {
     const PLAIN: [Self; 6] = [
@@ -236,7 +247,7 @@ mod tests {
                 let first = Site::caller().here_and_now();
                 for n in (0..).take_while(|_| !is_done.load(Relaxed)) {
                     let origin = Origin { since: Moment(n), who: Who(n), ..first };
-                    slot.seat(origin, Share::Permits(n as usize), |()| ());
+                    slot.seat(origin, Share::Permits(n as usize).into(), |()| ());
                     std::hint::spin_loop();
                     slot.vacate();
                 }
@@ -258,7 +269,7 @@ mod tests {
     fn a_report_is_of_one_trouble_and_one_occupant() {
         let slot = Slot::new(0);
         let seat = || {
-            slot.seat(Site::caller().here_and_now(), Share::Mutex, |()| ());
+            slot.seat(Site::caller().here_and_now(), Share::Mutex.into(), |()| ());
             occupant(&slot).unwrap()
         };
         let first = seat();

@@ -66,13 +66,19 @@ impl SpanCell {
         }
     }
 
+    /// For the slot's owner.
+    #[inline]
+    pub(super) fn is_empty(&self) -> bool {
+        self.state.load(Relaxed) == EMPTY
+    }
+
     /// Gives the span to `last_use`, if there is one.
     ///
     /// # Safety
     /// The caller owns the slot that this is in.
     #[inline]
     pub(super) unsafe fn empty(&self, last_use: impl FnOnce(Span)) {
-        if self.state.load(Relaxed) != EMPTY {
+        if !self.is_empty() {
             // SAFETY: the caller owns the slot.
             unsafe { self.empty_slowly(last_use) };
         }

@@ -9,8 +9,6 @@ use super::journal::{Journal, Subject};
 use super::series::{Series, SeriesCell};
 use super::site::{Label, Site};
 use super::survey::Survey;
-use super::tally::Tally;
-use super::thresholds;
 use crate::observe::{LockKind, Share, Tie};
 
 const NO_ID: u64 = 0;
@@ -20,9 +18,9 @@ pub(crate) struct Tag {
     /// A `const fn` can look up neither this nor the id, so both are set at first use, this last.
     series: SeriesCell,
     id: AtomicU64,
-    /// The holds from before the lock had a journal. Later ones are counted there, where the
+    /// Those from before the lock had a journal. Later ones are counted there, where the
     /// monitor can see them.
-    tally: Tally,
+    acquisitions: AtomicU64,
     resource: Resource,
 }
 
@@ -34,7 +32,7 @@ impl Tag {
             label: Label::caller(LockKind::Semaphore),
             series: SeriesCell::new(),
             id: AtomicU64::new(NO_ID),
-            tally: Tally::new(),
+            acquisitions: AtomicU64::new(0),
             resource: Resource::new(permits),
         }
     }
@@ -80,7 +78,7 @@ impl Tag {
 
     #[inline]
     pub(crate) fn subject(&self) -> Subject<'_> {
-        let ((id, series), early_acquisitions) = (self.identity(), self.tally.acquisitions());
+        let ((id, series), early_acquisitions) = (self.identity(), self.acquisitions.load(Relaxed));
         Subject { id, series, early_acquisitions, resource: &self.resource }
     }
 }
@@ -92,44 +90,43 @@ pub(crate) struct Observer<'a> {
 }
 
 impl Observer<'_> {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn begin_hold(self, site: Site, share: Share, tie: Tie) -> Holding {
         let (id, series) = self.tag.identity();
-        series.shard().acquisitions.fetch_add(1, Relaxed);
-        self.tally().count_acquisition(share);
+        let count = self.journal.map_or(&self.tag.acquisitions, |journal| &journal.acquisitions);
+        // A holder that excludes all others needs no read-modify-write.
+        if matches!(share, Share::Mutex | Share::Write) {
+            count.store(count.load(Relaxed) + 1, Relaxed);
+        } else {
+            count.fetch_add(1, Relaxed);
+        }
         if let Share::Permits(permits) = share {
             self.tag.resource.remove_permits(self.tag.label, permits);
             // A sender gives its slot to the channel at once, so it is never seen to hold it.
             if self.tag.label.kind == LockKind::Channel {
+                series.shard().acquisitions.fetch_add(1, Relaxed);
                 return Holding::NONE;
             }
         }
-        self.tag.resource.change_hold(self.tag.label, None, Some(share));
-        let wants_span = thresholds::may_want_holders_span();
-        self.opened(
-            Holding::begin(id, series, (site.here_and_now(), share, tie), wants_span),
-            share,
-        )
+        self.tag.resource.change_hold(self.tag.label, Holding::NONE, Some(share));
+        Holding::begin(id, series, site, share.into(), tie)
     }
 
     pub(crate) fn copy_hold(self, of: Holding, share: Share) -> Holding {
-        self.tag.resource.change_hold(self.tag.label, None, Some(share));
-        self.opened(of.copy(share), share)
+        self.tag.resource.change_hold(self.tag.label, Holding::NONE, Some(share));
+        of.copy(share)
     }
 
     #[inline]
     pub(crate) fn change_hold(self, holding: Holding, share: Share, tie: Tie) {
-        self.tag.resource.change_hold(self.tag.label, holding.share(), Some(share));
+        self.tag.resource.change_hold(self.tag.label, holding, Some(share));
         holding.change(share, tie);
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn end_hold(self, holding: Holding) {
-        if let Some(share) = holding.share() {
-            self.tally().close(share);
-            self.tag.resource.change_hold(self.tag.label, Some(share), None);
-            holding.end();
-        }
+        self.tag.resource.change_hold(self.tag.label, holding, None);
+        holding.end(self.journal.is_some());
     }
 
     #[inline]
@@ -142,28 +139,7 @@ impl Observer<'_> {
         self.tag.resource.remove_permits(self.tag.label, permits);
     }
 
-    #[inline]
-    pub(crate) fn retire(self) {
-        let later = self.journal.map_or(0, |journal| journal.tally.open());
-        if self.tag.tally.open().wrapping_add(later) != 0 {
-            Holding::end_leaked(self.tag.id.load(Relaxed));
-        }
-    }
-
     pub(crate) fn survey(self) -> Survey {
         Survey::of_one(self.tag.subject(), self.journal)
-    }
-
-    #[inline]
-    fn opened(&self, holding: Holding, share: Share) -> Holding {
-        if holding.is_recorded() {
-            self.tally().count_open(share);
-        }
-        holding
-    }
-
-    #[inline]
-    fn tally(&self) -> &Tally {
-        self.journal.map_or(&self.tag.tally, |journal| &journal.tally)
     }
 }

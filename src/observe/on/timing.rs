@@ -2,9 +2,8 @@
 //!
 //! Two readings of the precise clock cost more than a lock and an unlock. So in each *window* only
 //! the first few are all timed. Of the rest one in [`WEIGHT`] is, and counts that many times. The
-//! coarse clock will do for a long one, so none of those is left to chance.
+//! coarse clock will do for a long one, so where locks are contended, none of those is left to chance.
 
-use std::cell::Cell;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU32, AtomicU64};
 use std::time::Duration;
@@ -36,25 +35,41 @@ pub(crate) const BOUNDS: [Duration; 16] = {
     ]
 };
 
-/// A window is 2 to this power nanoseconds long, which is 17 ms.
-const WINDOW_BITS: u32 = 24;
-const TIMED_IN_A_WINDOW: u64 = 128;
-const WEIGHT: u32 = 32;
+const WINDOW_NANOS: u64 = 20_000_000;
+const TIMED_IN_A_WINDOW: u32 = 256;
+const WEIGHT: u32 = 128;
 const LONG_NANOS: u64 = 20_000_000;
 
 /// In a slot, for its owner alone.
 #[derive(Default)]
 pub(super) struct Stopwatch {
     start: AtomicU64,
-    /// How many this one stands for. With zero, there is no start.
+    /// One of the constants, or else how many this one stands for.
     weight: AtomicU32,
+}
+
+impl Stopwatch {
+    /// It has no start, and counts only if it turns out to be long. `stop` leaves it so.
+    const UNSET: u32 = 0;
+    const DISREGARDED: u32 = u32::MAX;
+
+    #[inline]
+    pub(super) fn is_set(&self) -> bool {
+        self.weight.load(Relaxed) != Self::UNSET
+    }
+
+    pub(super) fn disregard(&self) {
+        self.weight.store(Self::DISREGARDED, Relaxed);
+    }
 }
 
 #[derive(Default)]
 pub(super) struct Distribution {
-    /// The start of the last window that was seen, plus how many were timed in it. Threads that
-    /// race for this only change how many are timed.
-    window: AtomicU64,
+    /// The end of the last window that had its fill. Threads that race for these three only change
+    /// how many are timed.
+    sampled_until: AtomicU64,
+    window_end: AtomicU64,
+    timed_in_window: AtomicU32,
     buckets: [AtomicU64; BOUNDS.len() + 1],
     /// The sum is in two parts. A long queue would overflow a count of nanoseconds within weeks.
     short_nanos: AtomicU64,
@@ -69,29 +84,43 @@ pub(crate) struct Totals {
 }
 
 impl Distribution {
+    /// `number` is any count that goes up by about one each time.
     #[inline]
-    pub(super) fn start(&self, stopwatch: &Stopwatch, since: Moment) {
-        let window = since.0 >> WINDOW_BITS << WINDOW_BITS;
-        let timed = self.window.load(Relaxed).saturating_sub(window);
-        let weight = if timed < TIMED_IN_A_WINDOW {
-            self.window.store(window + timed + 1, Relaxed);
-            1
-        } else {
-            WEIGHT * u32::from(is_drawn())
-        };
-        stopwatch.weight.store(weight, Relaxed);
-        if weight != 0 {
-            stopwatch.start.store(Moment::now().0, Relaxed);
+    pub(super) fn start(&self, stopwatch: &Stopwatch, since: Moment, number: u64) {
+        let is_sampling = since.0 < self.sampled_until.load(Relaxed);
+        if !is_sampling || is_drawn(number) {
+            self.start_timing(stopwatch, since, is_sampling);
         }
     }
 
+    #[cold]
+    fn start_timing(&self, stopwatch: &Stopwatch, since: Moment, is_sampling: bool) {
+        if !is_sampling {
+            let mut timed = self.timed_in_window.load(Relaxed) + 1;
+            if since.0 >= self.window_end.load(Relaxed) {
+                self.window_end.store(since.0 + WINDOW_NANOS, Relaxed);
+                timed = 1;
+            } else if timed >= TIMED_IN_A_WINDOW {
+                self.sampled_until.store(self.window_end.load(Relaxed), Relaxed);
+            }
+            self.timed_in_window.store(timed, Relaxed);
+        }
+        stopwatch.weight.store(if is_sampling { WEIGHT } else { 1 }, Relaxed);
+        stopwatch.start.store(Moment::now().0, Relaxed);
+    }
+
     #[inline]
-    pub(super) fn stop(&self, stopwatch: &Stopwatch, since: Moment) {
-        let is_long = Moment::recent().0.saturating_sub(since.0) >= LONG_NANOS;
+    pub(super) fn stop(&self, stopwatch: &Stopwatch, since: Moment, counts_every_long: bool) {
+        let is_long = counts_every_long && Moment::recent().0.saturating_sub(since.0) >= LONG_NANOS;
         let weight = stopwatch.weight.load(Relaxed);
-        if weight != 0 || is_long {
-            let start = if weight == 0 { since } else { Moment(stopwatch.start.load(Relaxed)) };
-            self.record(start, if is_long { 1 } else { weight.into() });
+        stopwatch.weight.store(Stopwatch::UNSET, Relaxed);
+        match weight {
+            Stopwatch::UNSET if is_long => self.record(since, 1),
+            Stopwatch::UNSET | Stopwatch::DISREGARDED => {}
+            _ => {
+                let start = Moment(stopwatch.start.load(Relaxed));
+                self.record(start, if is_long { 1 } else { weight.into() });
+            }
         }
     }
 
@@ -114,11 +143,9 @@ impl Distribution {
     }
 }
 
-/// True once in [`WEIGHT`] calls. Steps of the golden ratio fall in with no loop of the program's.
+/// True of one number in [`WEIGHT`]. Steps of the golden ratio fall in with no loop of the program's.
 #[inline]
-fn is_drawn() -> bool {
+fn is_drawn(number: u64) -> bool {
     const GOLDEN_RATIO: u64 = 0x9e37_79b9_7f4a_7c15;
-    thread_local!(static DRAW: Cell<u64> = const { Cell::new(0) });
-    DRAW.set(DRAW.get().wrapping_add(GOLDEN_RATIO));
-    DRAW.get() <= u64::MAX / WEIGHT as u64
+    number.wrapping_mul(GOLDEN_RATIO) <= u64::MAX / WEIGHT as u64
 }
