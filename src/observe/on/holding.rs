@@ -87,13 +87,14 @@ fn welcome_thread() {
             Local::with(|local| {
                 std::iter::from_fn(|| take_spare(local)).for_each(|slot| HOLDERS.free(slot));
                 local.room.set(0);
+                series::give_up_shard(local);
             });
         }
     }
 
     thread_local! {
         static RESIDENT: Resident = {
-            series::choose_shard();
+            Local::with(series::choose_shard);
             Local::with(|local| local.room.set(MOST_SPARE));
             Resident
         };
@@ -122,7 +123,7 @@ impl Holding {
         let Some(slot) = Local::with(take_spare).or_else(claim_in_slab) else { return Self::NONE };
         slot.seat(origin, share, |held| held.set(lock, series, tie));
         let shard = series.shard();
-        shard.holds.start(&slot.stopwatch, origin.since, shard.acquisitions.fetch_add(1, Relaxed));
+        shard.holds.start(&slot.stopwatch, origin.since, shard.count_acquisition());
         if thresholds::may_want_holders_span() {
             // SAFETY: the slot has just been claimed.
             unsafe { slot.span.fill(Span::current) };

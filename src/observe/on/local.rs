@@ -11,6 +11,7 @@ thread_local! {
         Local {
             section: Cell::new(SectionId::NONE),
             shard: Cell::new(0),
+            owns_shard: Cell::new(false),
             spare: Cell::new(None),
             room: Cell::new(0),
         }
@@ -22,6 +23,7 @@ pub(super) struct Local {
     pub(super) section: Cell<SectionId>,
     /// Which part of each series this thread counts in.
     pub(super) shard: Cell<usize>,
+    pub(super) owns_shard: Cell<bool>,
     /// The first of a list of vacant slots.
     pub(super) spare: Cell<Option<&'static HoldSlot>>,
     /// How many more that list may take. None, unless something will empty it when the thread ends.

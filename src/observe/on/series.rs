@@ -1,7 +1,7 @@
 //! The figures that all the locks from one line, or with one name, share. They are never freed.
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicPtr, AtomicU64, AtomicUsize};
+use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64, AtomicUsize};
 use std::{iter, ptr};
 
 use super::local::Local;
@@ -15,6 +15,8 @@ const SHARDS: usize = 16;
 /// A hash table that is only ever added to, at the end of a chain.
 static TABLE: [SeriesCell; CHAINS] = [const { SeriesCell::new() }; CHAINS];
 
+static IS_OWNED: [AtomicBool; SHARDS] = [const { AtomicBool::new(false) }; SHARDS];
+
 pub(crate) struct Series {
     pub(crate) label: Label,
     next: SeriesCell,
@@ -24,7 +26,9 @@ pub(crate) struct Series {
 #[derive(Default)]
 #[repr(C, align(128))]
 pub(super) struct Shard {
-    pub(super) acquisitions: AtomicU64,
+    /// Only one thread writes this, so it needs no read-modify-write.
+    owners_acquisitions: AtomicU64,
+    guests_acquisitions: AtomicU64,
     pub(super) holds: Distribution,
     pub(super) contended: AtomicU64,
     pub(super) cancelled: AtomicU64,
@@ -82,7 +86,8 @@ impl Series {
     pub(crate) fn figures(&self) -> Figures {
         let mut figures = Figures::default();
         for shard in &self.shards {
-            figures.acquisitions += shard.acquisitions.load(Relaxed);
+            figures.acquisitions += shard.owners_acquisitions.load(Relaxed);
+            figures.acquisitions += shard.guests_acquisitions.load(Relaxed);
             figures.contended += shard.contended.load(Relaxed);
             figures.cancelled += shard.cancelled.load(Relaxed);
             figures.skipped += shard.skipped.load(Relaxed);
@@ -93,10 +98,33 @@ impl Series {
     }
 }
 
-/// Until a thread has called this, it counts in the first shard.
-pub(super) fn choose_shard() {
-    static NEXT: AtomicUsize = AtomicUsize::new(1);
-    Local::with(|local| local.shard.set(NEXT.fetch_add(1, Relaxed)));
+/// Makes this thread the owner of a shard in every series or, if all have owners, the guest of one.
+/// Until then it is a guest of the first.
+pub(super) fn choose_shard(local: &Local) {
+    static NEXT_GUEST: AtomicUsize = AtomicUsize::new(0);
+    // Acquire: sees the last owner's counts.
+    let owned = IS_OWNED.iter().position(|it| !it.load(Relaxed) && !it.swap(true, Acquire));
+    local.owns_shard.set(owned.is_some());
+    local.shard.set(owned.unwrap_or_else(|| NEXT_GUEST.fetch_add(1, Relaxed) % SHARDS));
+}
+
+pub(super) fn give_up_shard(local: &Local) {
+    if local.owns_shard.replace(false) {
+        IS_OWNED[local.shard.get()].store(false, Release);
+    }
+}
+
+impl Shard {
+    /// For [this thread's](Series::shard) shard. Gives a number that goes up by one each time.
+    #[inline]
+    pub(super) fn count_acquisition(&self) -> u64 {
+        if !Local::with(|local| local.owns_shard.get()) {
+            return self.guests_acquisitions.fetch_add(1, Relaxed);
+        }
+        let count = self.owners_acquisitions.load(Relaxed);
+        self.owners_acquisitions.store(count + 1, Relaxed);
+        count
+    }
 }
 
 fn hash(known_as: KnownAs) -> usize {

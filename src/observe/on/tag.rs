@@ -104,7 +104,7 @@ impl Observer<'_> {
             self.tag.resource.remove_permits(self.tag.label, permits);
             // A sender gives its slot to the channel at once, so it is never seen to hold it.
             if self.tag.label.kind == LockKind::Channel {
-                series.shard().acquisitions.fetch_add(1, Relaxed);
+                series.shard().count_acquisition();
                 return Holding::NONE;
             }
         }
@@ -126,7 +126,7 @@ impl Observer<'_> {
     #[inline(always)]
     pub(crate) fn end_hold(self, holding: Holding) {
         self.tag.resource.change_hold(self.tag.label, holding, None);
-        holding.end(self.journal.is_some());
+        holding.end(self.journal.is_some_and(|journal| journal.was_ever_contended()));
     }
 
     #[inline]
