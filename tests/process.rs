@@ -297,6 +297,38 @@ fn a_child_of_fork_starts_a_watchdog_of_its_own() {
     });
 }
 
+#[test]
+#[cfg(feature = "diagnostics")]
+fn a_child_of_fork_starts_a_monitor_of_its_own() {
+    use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
+
+    static LONG_HOLDS: AtomicUsize = AtomicUsize::new(0);
+    struct Counter;
+
+    impl<S: tracing::Subscriber> Layer<S> for Counter {
+        fn on_event(&self, event: &tracing::Event<'_>, _: Context<'_, S>) {
+            LONG_HOLDS.fetch_add((event.metadata().name() == "long_hold").into(), Relaxed);
+        }
+    }
+
+    in_child("a_child_of_fork_starts_a_monitor_of_its_own", &[], || {
+        tracing::subscriber::set_global_default(tracing_subscriber::registry().with(Counter))
+            .unwrap();
+        heartlock::diagnostics::set_hold_threshold(A_WHILE);
+        heartlock::diagnostics::set_wait_threshold(Duration::MAX);
+        heartlock::diagnostics::set_deadlock_threshold(Duration::MAX);
+        let mutex = heartlock::Mutex::with_policy((), EXACT);
+        // This waiter keeps the parent's monitor running, and the lock on its list, at the fork.
+        let stall = (mutex.blocking_lock(), Waiter::parked(mutex.lock()));
+        wait_until(|| LONG_HOLDS.load(Relaxed) == 1);
+        in_fork(|| {
+            drop(stall);
+            let _stall = (mutex.blocking_lock(), Waiter::parked(mutex.lock()));
+            wait_until(|| LONG_HOLDS.load(Relaxed) == 2);
+        });
+    });
+}
+
 /// A waker that takes no lock, which a fork could leave locked.
 #[derive(Default)]
 struct Wakes(AtomicUsize);

@@ -212,11 +212,34 @@ fn the_lock_report_names_the_lines_that_hold_and_wait() {
 }
 
 #[test]
-#[cfg(not(feature = "diagnostics"))]
-fn the_lock_report_names_the_feature_that_it_needs() {
+#[cfg(feature = "diagnostics")]
+fn the_metrics_count_the_waiters_of_a_stuck_ledger() {
     on_build(Locks::Heartlock, ENDLESS, async |shop| {
-        let page = shop.call("GET /locks").await;
-        assert_eq!(page.status, 501);
-        assert!(page.body.contains("--features diagnostics"), "{page:?}");
+        let mut source = include_str!("../examples/service/shop.rs").lines();
+        let line = 1 + source.position(|line| line.contains("ledger: Mutex::default()")).unwrap();
+        let is_ledgers = |it: &&str| {
+            it.starts_with("heartlock_waiters{kind=\"mutex\"")
+                && it.contains(&format!("shop.rs:{line}\"}} "))
+        };
+        let waiters = |page: &Reply| -> Option<u64> {
+            page.body.lines().find(is_ledgers)?.rsplit(' ').next()?.parse().ok()
+        };
+        let _holder = shop.hold_ledger().await;
+        // The other tests' ledgers are in the same series, but all together have fewer waiters.
+        let _readers = join_all((0..60).map(|_| shop.begin("GET /ledger"))).await;
+        let page = shop.until("GET /metrics", |page| waiters(page) >= Some(60)).await;
+        assert!(page.body.contains("heartlock_hold_seconds_count{kind=\"mutex\""), "{page:?}");
+    });
+}
+
+#[test]
+#[cfg(not(feature = "diagnostics"))]
+fn the_report_and_the_metrics_name_the_feature_that_they_need() {
+    on_build(Locks::Heartlock, ENDLESS, async |shop| {
+        for request in ["GET /locks", "GET /metrics"] {
+            let page = shop.call(request).await;
+            assert_eq!(page.status, 501);
+            assert!(page.body.contains("--features diagnostics"), "{page:?}");
+        }
     });
 }

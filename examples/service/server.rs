@@ -4,7 +4,7 @@ use std::io;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::time::Duration;
 
-use axum::response::IntoResponse;
+use axum::Router;
 use axum::routing::get;
 use axum::serve::ListenerExt;
 use tokio::net::TcpListener;
@@ -56,7 +56,7 @@ impl Server {
         });
         let context = runtime.enter();
         let routes = match locks {
-            Locks::Heartlock => on_heartlock::shop::open(limits).route("/locks", get(lock_report)),
+            Locks::Heartlock => on_heartlock::shop::open(limits).merge(diagnostics()),
             Locks::Tokio => on_tokio::shop::open(limits),
         };
         drop(context);
@@ -65,14 +65,20 @@ impl Server {
     }
 }
 
-/// Who holds each lock that has waiters, and who waits. It takes none of them, so it answers even
-/// when the shop is stuck.
+/// The report and the metrics. Neither takes a lock, so they answer even when the shop is stuck.
 #[cfg(feature = "diagnostics")]
-async fn lock_report() -> impl IntoResponse {
-    format!("{}\n", heartlock::diagnostics::report())
+fn diagnostics() -> Router {
+    use heartlock::diagnostics::{metrics, report};
+
+    const PROMETHEUS_TEXT: [(&str, &str); 1] =
+        [("content-type", "text/plain; version=0.0.4; charset=utf-8")];
+    Router::new()
+        .route("/locks", get(async || format!("{}\n", report())))
+        .route("/metrics", get(async || (PROMETHEUS_TEXT, metrics().to_string())))
 }
 
 #[cfg(not(feature = "diagnostics"))]
-async fn lock_report() -> impl IntoResponse {
-    (axum::http::StatusCode::NOT_IMPLEMENTED, "build with `--features diagnostics`\n")
+fn diagnostics() -> Router {
+    let refusal = (axum::http::StatusCode::NOT_IMPLEMENTED, "build with `--features diagnostics`\n");
+    Router::new().route("/locks", get(refusal)).route("/metrics", get(refusal))
 }

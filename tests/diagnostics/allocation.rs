@@ -1,4 +1,4 @@
-//! A lock's journal grows to its largest crowd, and then allocates no more.
+//! An idle lock is small, and a journal grows to its largest crowd and then allocates no more.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
@@ -10,6 +10,7 @@ use crate::support::{alone, poll};
 
 thread_local! {
     static ALLOCATIONS: Cell<usize> = const { Cell::new(0) };
+    static BYTES: Cell<usize> = const { Cell::new(0) };
 }
 
 struct Counting;
@@ -21,6 +22,7 @@ static ALLOCATOR: Counting = Counting;
 unsafe impl GlobalAlloc for Counting {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         ALLOCATIONS.set(ALLOCATIONS.get() + 1);
+        BYTES.set(BYTES.get().wrapping_add(layout.size()));
         // SAFETY: the caller's.
         unsafe { System.alloc(layout) }
     }
@@ -51,4 +53,30 @@ fn a_second_crowd_of_the_same_size_allocates_nothing() {
     };
     assert_ne!(allocations_for_a_crowd(), 0);
     assert_eq!(allocations_for_a_crowd(), 0);
+}
+
+/// It counts all that is allocated, freed or not. Some of these locks are the one at which the task
+/// runs out of tokio's budget, and get a queue for that.
+#[test]
+fn a_lock_that_was_used_once_takes_100_bytes_at_most() {
+    const LOCKS: usize = if cfg!(miri) { 1_000 } else { 100_000 };
+    let _alone = alone();
+    let runtime = tokio::runtime::Builder::new_current_thread().build().unwrap();
+    macro_rules! check {
+        ($new:expr, $method:ident) => {
+            let before = BYTES.get();
+            let locks: Vec<_> = (0..LOCKS).map(|_| $new).collect();
+            runtime.block_on(async {
+                for lock in &locks {
+                    drop(lock.$method().await);
+                }
+            });
+            let each = BYTES.get().wrapping_sub(before) / LOCKS;
+            println!("{}: {each} bytes", stringify!($new));
+            assert!(each <= 100, "{each} bytes");
+        };
+    }
+    check!(heartlock::Mutex::new(()), lock);
+    check!(RwLock::new(()), read);
+    check!(heartlock::Semaphore::new(1), acquire);
 }

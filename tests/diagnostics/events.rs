@@ -6,7 +6,7 @@ use std::sync::{self, Arc};
 use std::time::Duration;
 use std::{fmt, thread};
 
-use heartlock::diagnostics::{set_hold_threshold, set_silence_threshold};
+use heartlock::diagnostics::{set_deadlock_threshold, set_hold_threshold, set_silence_threshold, set_wait_threshold};
 use heartlock::{Mutex, Policy, RwLock, RwLockUpgradableReadGuard};
 use tracing::field::Field;
 use tracing::span::{Attributes, Id, Record};
@@ -71,6 +71,9 @@ impl Log {
         let (_alone, events) = (alone(), Arc::default());
         set_hold_threshold(THRESHOLD);
         set_silence_threshold(THRESHOLD);
+        // Every stall here is a thread behind its own guard, and would have these events too.
+        set_wait_threshold(Duration::MAX);
+        set_deadlock_threshold(Duration::MAX);
         let recorder = Recorder { events: Arc::clone(&events), is_enabled, after_event };
         Self { events, _subscription: tracing::subscriber::set_default(recorder), _alone }
     }

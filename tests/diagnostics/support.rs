@@ -7,6 +7,8 @@ use std::task::{Context, Poll, Waker};
 #[path = "../support/patience.rs"]
 #[allow(dead_code, reason = "each binary uses its own part")]
 mod patience;
+#[cfg(feature = "sync")]
+pub(crate) use patience::hang_limit;
 pub(crate) use patience::wait_until;
 
 /// Reports, thresholds and the monitor are process-wide, so a test that makes waiters holds this.
