@@ -79,6 +79,7 @@ fn diagnostics() -> Router {
 
 #[cfg(not(feature = "diagnostics"))]
 fn diagnostics() -> Router {
-    let refusal = (axum::http::StatusCode::NOT_IMPLEMENTED, "build with `--features diagnostics`\n");
+    let refusal =
+        (axum::http::StatusCode::NOT_IMPLEMENTED, "build with `--features diagnostics`\n");
     Router::new().route("/locks", get(refusal)).route("/metrics", get(refusal))
 }

@@ -6,7 +6,9 @@ use std::sync::{self, Arc};
 use std::time::Duration;
 use std::{fmt, thread};
 
-use heartlock::diagnostics::{set_deadlock_threshold, set_hold_threshold, set_silence_threshold, set_wait_threshold};
+use heartlock::diagnostics::{
+    set_deadlock_threshold, set_hold_threshold, set_silence_threshold, set_wait_threshold,
+};
 use heartlock::{Mutex, Policy, RwLock, RwLockUpgradableReadGuard};
 use tracing::field::Field;
 use tracing::span::{Attributes, Id, Record};

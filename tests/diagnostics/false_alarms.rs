@@ -16,7 +16,10 @@ use crate::log::{Flavour, watch};
 const HOLD: Duration = Duration::from_millis(30);
 
 /// Once the program has begun the threshold is zero, so it is not haste that spares it.
-fn assert_unsuspected<F: Future<Output: Send> + Send + 'static>(program: fn() -> F) {
+fn assert_unsuspected<F>(program: impl FnOnce() -> F + Copy + Send + 'static)
+where
+    F: Future<Output: Send> + Send + 'static,
+{
     for flavour in [Flavour::OneThread, Flavour::Workers] {
         watch(flavour, async move |log| {
             set_deadlock_threshold(Duration::MAX);

@@ -38,7 +38,8 @@ impl Layer<Registry> for Log {
         let metadata = event.metadata();
         if (metadata.target(), *metadata.level()) == ("heartlock", Level::WARN) {
             let span = context.event_span(event).map_or("", |span| span.name());
-            let mut fields = Fields::from([("name", metadata.name().into()), ("span", span.into())]);
+            let mut fields =
+                Fields::from([("name", metadata.name().into()), ("span", span.into())]);
             event.record(&mut |field: &Field, value: &dyn fmt::Debug| {
                 fields.insert(field.name(), format!("{value:?}"));
             });

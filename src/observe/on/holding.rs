@@ -136,9 +136,10 @@ impl Holding {
             let record = HoldRecord::of(original, |_| true)?;
             let series = original.facts.series.get()?;
             let slot = Local::with(take_spare).or_else(claim_in_slab)?;
-            slot.seat(record.stay.origin, share.into(), |it| {
-                it.set(record.lock, series, record.tie)
-            });
+            let mut origin = record.stay.origin;
+            // A nanosecond younger, so that it is listed after the original whichever slot it gets.
+            origin.since.0 += 1;
+            slot.seat(origin, share.into(), |it| it.set(record.lock, series, record.tie));
             // The two make one acquisition, and the original is what is timed.
             slot.stopwatch.disregard();
             if let Some(span) = original.span.cloned() {

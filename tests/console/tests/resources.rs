@@ -83,7 +83,8 @@ impl Console {
     async fn open() -> Self {
         let builder = ConsoleLayer::builder().publish_interval(Duration::from_millis(20));
         let (layer, server) = builder.build();
-        tracing::subscriber::set_global_default(tracing_subscriber::registry().with(layer)).unwrap();
+        tracing::subscriber::set_global_default(tracing_subscriber::registry().with(layer))
+            .unwrap();
         let listener = std::net::TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).unwrap();
         listener.set_nonblocking(true).unwrap();
         let address = format!("http://{}", listener.local_addr().unwrap());
