@@ -85,7 +85,7 @@ fn a_caller_that_waits_behind_its_own_section() {
     assert_unsuspected(async || {
         let (mutex, lock) = (Arc::new(Mutex::new(())), Arc::new(RwLock::new(())));
         let (limit, cell) = (Arc::new(Semaphore::new(1)), Arc::new(OnceCell::new()));
-        tokio::join!(
+        _ = tokio::join!(
             join(Arc::clone(&mutex).run(hold), async { drop(mutex.lock().await) }),
             join(Arc::clone(&lock).run_read(hold), async { drop(lock.write().await) }),
             join(Arc::clone(&limit).run(hold), async { drop(limit.acquire().await) }),

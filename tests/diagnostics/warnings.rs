@@ -155,7 +155,7 @@ fn senders_that_give_up_early_do_not_hide_a_receiver_that_has_stopped() {
         sender.send(()).await.unwrap();
         receiver.recv().await;
         tokio::spawn(async move {
-            loop {
+            while !sender.is_closed() {
                 let _ = timeout(Duration::from_millis(5), sender.send(())).await;
             }
         });
