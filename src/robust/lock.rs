@@ -51,10 +51,10 @@ pub struct RobustMutex<T: ?Sized>(pub(crate) Mutex<Marked<T>>);
 
 impl<T> RobustMutex<T> {
     const_fn! {
-        /// Creates an unlocked, unmarked mutex with [`Policy::DEFAULT`].
+        /// Creates an unlocked, unmarked mutex with [the process's policy](Policy::set_for_process).
         #[track_caller]
         pub const fn new(value: T) -> Self {
-            Self::with_policy(value, Policy::DEFAULT)
+            Self::with_policy(value, Policy::UNSET)
         }
     }
 

@@ -54,7 +54,7 @@ impl<T> OnceCell<T> {
         /// Creates an empty cell.
         #[track_caller]
         pub const fn new() -> Self {
-            Self::with_policy(Policy::DEFAULT)
+            Self::with_policy(Policy::UNSET)
         }
     }
 
@@ -87,7 +87,7 @@ impl<T> OnceCell<T> {
         /// Creates a full cell.
         #[track_caller]
         pub const fn const_new_with(value: T) -> Self {
-            Self::of(Value::Given(value), Policy::DEFAULT, Label::caller(LockKind::OnceCell))
+            Self::of(Value::Given(value), Policy::UNSET, Label::caller(LockKind::OnceCell))
         }
     }
 
