@@ -60,6 +60,24 @@ fn jobs_that_one_task_runs_side_by_side() {
     });
 }
 
+/// These look like waiters behind an unpolled holder, until the task is seen to move on.
+#[test]
+fn jobs_that_lock_at_two_calls() {
+    watch(Flavour::OneThread, async |_| {
+        set_deadlock_threshold(Duration::from_secs(3600));
+        let mutex = Mutex::new(());
+        let one = async |_| hold(mutex.lock().await).await;
+        let other = async |_| hold(mutex.lock().await).await;
+        let mut jobs = pin!(join(join_all((0..2).map(one)), join_all((0..2).map(other))));
+        while poll!(&mut jobs).is_pending() {
+            let report = report();
+            assert!(report.suspicions().is_empty(), "{report}");
+            sleep(Duration::from_millis(2)).await;
+        }
+        assert_eq!(mutex.inspect().contended(), 3);
+    });
+}
+
 #[test]
 fn an_accept_loop_that_hands_each_permit_to_a_task() {
     assert_unsuspected(async || {

@@ -83,6 +83,9 @@ pub(super) fn weigh(holder: &HoldRecord, wait: &Wait<'_>) -> Evidence {
         if is_fan_out || !is_same_lock && !is_nested { Evidence::None } else { Evidence::Faint }
     } else if is_nested && !is_permit {
         Evidence::Nested
+    } else if !is_nested && is_same_lock && (wait.is_one_of_many || wanted.since < held.since) {
+        // Jobs that one task runs side by side, and that lock at several calls.
+        Evidence::Faint
     } else {
         // That covers a nested wait by a holder of permits, since anybody may add more.
         Evidence::Fair
