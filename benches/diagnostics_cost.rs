@@ -119,6 +119,20 @@ async fn across_a_yield(suffix: &str, tracing: Tracing) {
     }
 }
 
+async fn a_channel() {
+    compare!(
+        "A channel of 16, with 16 senders",
+        Tracing::Absent,
+        CONTENDERS,
+        |sync| {
+            let (sender, mut receiver) = sync::mpsc::channel(16);
+            tokio::spawn(async move { while receiver.recv().await.is_some() {} });
+            sender
+        },
+        |it| it.send(0_u64).await.expect("the receiver outlives its senders")
+    );
+}
+
 fn main() {
     // `cargo test --all-targets` runs this too, unoptimised.
     if !std::env::args().any(|argument| argument == "--bench") {
@@ -133,6 +147,7 @@ fn main() {
     one_thread.block_on(uncontended());
     one_thread.block_on(across_a_yield("", Tracing::Absent));
     workers.block_on(across_a_yield(", 2 workers", Tracing::Absent));
+    one_thread.block_on(a_channel());
 
     tracing::subscriber::set_global_default(tracing_subscriber::registry()).expect("the first");
     for (suffix, tracing) in
