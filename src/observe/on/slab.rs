@@ -9,8 +9,9 @@ use std::{ptr, slice};
 
 use super::slot::Slot;
 
-const FIRST_SEGMENT_LEN: u32 = 4;
-const SEGMENTS: usize = 22;
+/// Most locks in a large map that ever have a waiter have only one, and keep its slot.
+const FIRST_SEGMENT_LEN: u32 = 1;
+const SEGMENTS: usize = 24;
 /// About 16 million. Holders and waiters beyond that go unrecorded.
 pub(super) const CAPACITY: u32 = (FIRST_SEGMENT_LEN << SEGMENTS) - FIRST_SEGMENT_LEN;
 const END_OF_LIST: u32 = u32::MAX;
