@@ -53,15 +53,21 @@ fn an_initialiser_and_those_who_wait_for_it_are_at_their_own_lines() {
 
 #[test]
 fn a_poll_is_at_its_own_line() {
-    let semaphore = Arc::new(Semaphore::new(0));
-    let mut limit = PollSemaphore::new(Arc::clone(&semaphore));
+    let mut limit = PollSemaphore::new(Arc::new(Semaphore::new(0)));
     check!(poll_fn(|cx| limit.poll_acquire(cx)));
-    #[cfg(feature = "tower")]
-    {
-        let inner = tower::service_fn(|()| pending::<Result<(), ()>>());
-        let mut service = heartlock::tower::ConcurrencyLimit::with_semaphore(inner, semaphore);
-        check!(poll_fn(|cx| tower::Service::poll_ready(&mut service, cx)));
-    }
+}
+
+/// A framework makes the call to `poll_ready`, so that line would tell the user nothing.
+#[test]
+#[cfg(feature = "tower")]
+fn a_limits_waiter_is_at_the_line_that_built_it() {
+    use heartlock::tower::ConcurrencyLimit;
+
+    let inner = tower::service_fn(|()| pending::<Result<(), ()>>());
+    let semaphore = Arc::new(Semaphore::new(0));
+    let (mut service, line) = (ConcurrencyLimit::with_semaphore(inner, semaphore), line!());
+    let _waiter = Waiter::parked(poll_fn(|cx| tower::Service::poll_ready(&mut service, cx)));
+    assert!(lock_awaited_at(line).is_some());
 }
 
 #[test]
