@@ -179,14 +179,18 @@ impl<T> Receiver<T> {
 
     #[inline]
     fn take_one(&mut self, waker: Option<&Waker>, site: Site) -> Poll<Option<T>> {
-        let (batch, inbox) = (self.batch.messages(), &self.chan.inbox);
-        let found = if batch.is_empty() { inbox.refill(batch, waker) } else { Poll::Ready(true) };
+        let (batch, inbox) = (&mut self.batch, &self.chan.inbox);
+        let found = if batch.messages().is_empty() {
+            inbox.refill(batch, waker)
+        } else {
+            Poll::Ready(true)
+        };
         self.chan.outlet.note_receive(site, found.is_ready());
         if !ready!(found) {
             return Poll::Ready(None);
         }
         self.chan.slots.give_back(1);
-        Poll::Ready(batch.pop_front())
+        Poll::Ready(batch.messages().pop_front())
     }
 
     fn take_many(
@@ -196,9 +200,9 @@ impl<T> Receiver<T> {
         limit: usize,
         site: Site,
     ) -> Poll<usize> {
-        let (batch, mut taken) = (self.batch.messages(), 0);
+        let (batch, mut taken) = (&mut self.batch, 0);
         while taken < limit {
-            if batch.is_empty() {
+            if batch.messages().is_empty() {
                 match self.chan.inbox.refill(batch, (taken == 0).then_some(waker)) {
                     Poll::Ready(true) => {}
                     Poll::Pending if taken == 0 => {
@@ -208,8 +212,8 @@ impl<T> Receiver<T> {
                     _ => break,
                 }
             }
-            let count = batch.len().min(limit - taken);
-            buffer.extend(batch.drain(..count));
+            let count = batch.messages().len().min(limit - taken);
+            buffer.extend(batch.messages().drain(..count));
             taken += count;
         }
         self.chan.outlet.note_receive(site, true);
