@@ -11,7 +11,7 @@
 
 use super::slots::{Bias, Mark};
 use crate::guarded::{Exclusive, Ref, WeakensTo};
-use crate::observe::Share;
+use crate::observe::{Label, LockKind, Share};
 use crate::policy::Policy;
 use crate::queue::{Core, Demand, Kind};
 use crate::sys::const_fn;
@@ -21,7 +21,7 @@ pub(super) const PLACE: u32 = 2;
 const RIGHT_TO_UPGRADE: u32 = 1;
 
 pub(crate) struct RawRwLock {
-    core: Core,
+    pub(super) core: Core,
     permits: u32,
     bias: Bias,
 }
@@ -39,7 +39,8 @@ impl RawRwLock {
                 "a RwLock may not be created with more than 536870911 readers"
             );
             let permits = places * PLACE + RIGHT_TO_UPGRADE;
-            Self { core: Core::new(permits as usize, policy), permits, bias: Bias::new() }
+            let core = Core::new(permits as usize, policy).labelled(Label::caller(LockKind::RwLock));
+            Self { core, permits, bias: Bias::new() }
         }
     }
 
