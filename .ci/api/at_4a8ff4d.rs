@@ -1,4 +1,4 @@
-//! Written by `generate` from heartlock 0.1.0. A line that does not compile is a break.
+//! Written by `generate` from a release of heartlock. A line that does not compile is a break.
 #![allow(warnings)]
 
 mod always {
