@@ -131,7 +131,7 @@ fn a_release_asks_only_so_many_and_the_rest_once_those_have_answered() {
     let stage = MutexStage::new(PASSING);
     let (holder, waiters) = (stage.hold(), many(600, || stage.writer()));
     drop(holder);
-    assert!(passes(&stage) && woken(&waiters) < 300);
+    assert!(passes(&stage) && woken(&waiters) == 8);
     assert_eq!(stage.drain(&waiters.iter().collect::<Vec<_>>()), 0);
 }
 
@@ -155,6 +155,17 @@ fn a_waiter_that_finds_the_lock_taken_ends_passing() {
     drop(passer);
     assert!(!passes(&stage));
     stage.finish(&[&loser]);
+}
+
+#[test]
+fn a_newcomer_that_parks_stops_passing_only_until_the_next_release() {
+    let stage = MutexStage::new(PASSING);
+    stage.heat();
+    let (holder, [parked]) = (stage.hold(), stage.queue());
+    assert!(!stage.header().pace().is_hot());
+    drop(holder);
+    assert!(parked.is_woken() && passes(&stage));
+    stage.finish(&[&parked]);
 }
 
 #[test]
