@@ -163,6 +163,8 @@ fn a_newcomer_that_parks_stops_passing_only_until_the_next_release() {
     stage.heat();
     let (holder, [parked]) = (stage.hold(), stage.queue());
     assert!(!stage.header().pace().is_hot());
+    // Its spin was in vain, so the lock wants another look at its holds.
+    stage.header().note_short_holds();
     drop(holder);
     assert!(parked.is_woken() && passes(&stage));
     stage.finish(&[&parked]);

@@ -119,7 +119,13 @@ impl World {
                 Step::Abort(victim) => self.tasks.get().unwrap()[victim].abort(),
                 Step::AddPermits(count) => self.semaphore.add_permits(count),
                 Step::ForgetPermits(count) => {
-                    self.note(task, format!("forgets {}", self.semaphore.forget_permits(count)));
+                    let was_closed = self.semaphore.is_closed();
+                    let forgotten = self.semaphore.forget_permits(count);
+                    // That opens a closed semaphore in tokio 1.47, a bug that it has since fixed.
+                    if was_closed && module_path!().contains("theirs") {
+                        self.semaphore.close();
+                    }
+                    self.note(task, format!("forgets {forgotten}"));
                 }
                 Step::Close => self.semaphore.close(),
             }
