@@ -21,17 +21,33 @@ struct Notes {
     deferred: [AtomicUsize; 7],
 }
 
-static NOTES: [Notes; 64] =
+type Table = [Notes; 64];
+
+const fn blank_table() -> Table {
     [const { Notes { waking: AtomicUsize::new(0), deferred: [const { AtomicUsize::new(0) }; 7] } };
-        64];
+        64]
+}
+
+#[inline(always)]
+fn table() -> &'static Table {
+    // Tests that run side by side give their threads the same numbers, so each has its own.
+    #[cfg(test)]
+    if crate::sys::rig::has_manual_clock() {
+        use crate::sys::rig::{TABLES, table};
+        static ALL: [Table; TABLES] = [const { blank_table() }; TABLES];
+        return &ALL[table()];
+    }
+    static TABLE: Table = blank_table();
+    &TABLE
+}
 
 #[inline(always)]
 fn own_notes() -> &'static Notes {
-    &NOTES[thread_number() as usize % NOTES.len()]
+    &table()[thread_number() as usize % table().len()]
 }
 
 pub(crate) fn is_under_way(queue: usize) -> bool {
-    let mut notes = NOTES.iter().flat_map(|notes| notes.deferred.iter().chain([&notes.waking]));
+    let mut notes = table().iter().flat_map(|notes| notes.deferred.iter().chain([&notes.waking]));
     notes.any(|note| note.load(Relaxed) == queue)
 }
 
