@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use super::{Patrolled, Watch};
 use crate::sys::clock::Tick;
-use crate::sys::os;
 
 pub(super) struct Post {
     queue: Arc<dyn Patrolled>,
@@ -21,9 +20,8 @@ impl Post {
 
     /// False if the queue needs no more watching.
     pub(super) fn tick(&mut self, now: Tick) -> bool {
-        // A fork in the middle of a tick would leave the child with a queue that is locked.
-        let tick = || Arc::clone(&self.queue).tick_in_time(&mut self.watch, self.period_nanos);
-        let Some(period_nanos) = os::between_forks(tick) else { return false };
+        let next = Arc::clone(&self.queue).tick_in_time(&mut self.watch, self.period_nanos);
+        let Some(period_nanos) = next else { return false };
         (self.period_nanos, self.next_tick) = (period_nanos, now.after_nanos(period_nanos));
         true
     }
