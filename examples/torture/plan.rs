@@ -137,14 +137,17 @@ impl Plan {
         let mischief_odds = 1 << if is_hot { 12 } else { rng.u32(1..10) };
         // Each silent waiter may cost everyone the default grace.
         let longest = if patrol == Some(Patrol::Both) { 2 } else { 4 };
+        // Mischief is slow, so rounds with much of it are shorter.
+        let operations = mischief_odds << if is_hot { LONG_ROUND } else { rng.u32(..=longest) };
+        // Leaving the monitor blocks, often behind a task of the same thread, which costs a grace.
+        let most_operations = if accesses.contains(&Monitor) { 512 } else { u32::MAX };
         Self {
             seed: rng.u64(..),
             policy,
             cast,
             max_readers: [1, 3, MOST_READERS, MOST_READERS][rng.usize(..4)],
             accesses,
-            // Mischief is slow, so rounds with much of it are shorter.
-            operations_each: mischief_odds << if is_hot { LONG_ROUND } else { rng.u32(..=longest) },
+            operations_each: most_operations.min(operations),
             mischief_odds,
             patrol,
             must_keep_order: is_on_one_thread || spin_budget.is_zero() || passing_bound.is_zero(),
