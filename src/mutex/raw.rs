@@ -52,6 +52,16 @@ impl Access<RawMutex> for Sole {
     fn share(self) -> Share {
         Share::Mutex
     }
+
+    #[inline(always)]
+    fn take_at_once(self, gate: &RawMutex) -> Option<Self> {
+        gate.0.take_all_at_once(1).then_some(self)
+    }
+
+    #[inline(always)]
+    fn release(self, gate: &RawMutex) {
+        gate.0.release_all(1);
+    }
 }
 
 // SAFETY: there is one permit, and this takes it.

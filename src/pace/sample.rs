@@ -15,12 +15,14 @@ struct Sample {
     task: Option<u64>,
     rounds: u32,
     start: Tick,
+    /// Only a release that finds waiters ends a sample. With none now, that may be a later hold's.
+    is_waited_for: bool,
 }
 
 per_thread! {
     /// The address of the queue whose hold this thread is timing, or zero.
     static TIMED: Cell<usize> = const { Cell::new(0) };
-    static SAMPLE: Cell<Sample> = const { Cell::new(Sample { task: None, rounds: 0, start: Tick::ZERO }) };
+    static SAMPLE: Cell<Sample> = const { Cell::new(Sample { task: None, rounds: 0, start: Tick::ZERO, is_waited_for: false }) };
     static REST_LEFT: Cell<u8> = const { Cell::new(0) };
 }
 
@@ -39,27 +41,28 @@ pub(crate) fn is_due(pace: Pace, is_parallel: bool) -> bool {
 }
 
 #[cold]
-pub(crate) fn begin(queue: usize) {
+pub(crate) fn begin(queue: usize, is_waited_for: bool) {
     runtime::watch_rounds();
     TIMED.set(queue);
-    SAMPLE.set(Sample { task: runtime::task_id(), rounds: runtime::rounds(), start: Tick::now() });
+    let (task, rounds) = (runtime::task_id(), runtime::rounds());
+    SAMPLE.set(Sample { task, rounds, start: Tick::now(), is_waited_for });
 }
 
 /// For a release that has found waiters.
 #[inline(always)]
 pub(crate) fn end(queue: usize, spin_nanos: impl FnOnce() -> u64) -> Option<Timing> {
-    (TIMED.get() == queue).then(|| conclude(spin_nanos()))
+    (TIMED.get() == queue).then(|| conclude(spin_nanos())).flatten()
 }
 
 #[cold]
-fn conclude(spin_nanos: u64) -> Timing {
+fn conclude(spin_nanos: u64) -> Option<Timing> {
     TIMED.set(0);
-    let Sample { task, rounds, start } = SAMPLE.get();
+    let Sample { task, rounds, start, is_waited_for } = SAMPLE.get();
     // A holder that has yielded, slept or waited for I/O has let a round of the scheduler end.
     let has_awaited = task != runtime::task_id() || rounds != runtime::rounds();
     match Tick::now().nanos_since(start) {
-        nanos if has_awaited || nanos >= spin_nanos => Timing::Long,
-        nanos if nanos >= spin_nanos / 4 => Timing::Middling,
-        _ => Timing::Short,
+        nanos if has_awaited || nanos >= spin_nanos => is_waited_for.then_some(Timing::Long),
+        nanos if nanos >= spin_nanos / 4 => is_waited_for.then_some(Timing::Middling),
+        _ => Some(Timing::Short),
     }
 }

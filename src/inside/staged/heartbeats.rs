@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use super::stage::{Stage, Subject};
 use super::stops::stop_outside_the_lock;
-use super::task::{Op, Task};
+use super::task::{Op, Task, dropping};
 use crate::sys::rig::{self, ManualClock};
 use crate::{Mutex, Policy, RwLock, Semaphore};
 
@@ -40,6 +40,18 @@ pub(super) fn stop_mid_spin<L: Subject>(stage: &Stage<L>, spinner: &Task, meanwh
     };
     rig::with_step_hook(hook, || spinner.poll());
     assert!(unrun.take().is_none(), "the waiter did not spin");
+}
+
+/// Its release finds no waiter, so the next release that does is what ends the timing.
+#[test]
+fn a_spinners_short_hold_is_not_taken_for_a_long_one_later() {
+    let stage = spinning::<Mutex<()>>(Policy::FIFO);
+    let (holder, spinner) = (stage.hold(), stage.writer());
+    stop_mid_spin(&stage, &spinner, dropping(holder));
+    stage.clock.advance(BUDGET * 10);
+    let (holder, spinner) = (stage.hold(), stage.writer());
+    stop_mid_spin(&stage, &spinner, dropping(holder));
+    assert!(stage.header().pace().is_warm());
 }
 
 fn fresh_spinner_is_handed_the_lock<L: Subject>() {

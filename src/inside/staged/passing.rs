@@ -131,7 +131,7 @@ fn a_release_asks_only_so_many_and_the_rest_once_those_have_answered() {
     let stage = MutexStage::new(PASSING);
     let (holder, waiters) = (stage.hold(), many(600, || stage.writer()));
     drop(holder);
-    assert!(passes(&stage) && woken(&waiters) == 8);
+    assert!(passes(&stage) && woken(&waiters) == 128);
     assert_eq!(stage.drain(&waiters.iter().collect::<Vec<_>>()), 0);
 }
 

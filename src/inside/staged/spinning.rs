@@ -107,7 +107,8 @@ fn a_newcomer_that_has_just_collided_pauses_before_it_looks_again() {
     for (policy, pauses) in [(Policy::DEFAULT, true), (Policy::FIFO, false)] {
         let stage = spinning::<Mutex<()>>(policy);
         let (holder, newcomer, start) = (stage.hold(), stage.writer(), Tick::now());
-        assert!(stop_at(2, newcomer.polling(), dropping(holder)) && newcomer.is_done());
+        // The inline attempt is three loads: the flags, the word and the summary.
+        assert!(stop_at(3, newcomer.polling(), dropping(holder)) && newcomer.is_done());
         assert_eq!(Tick::now().nanos_since(start) > 100, pauses);
     }
 }
