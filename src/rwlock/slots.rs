@@ -33,6 +33,9 @@ const EMPTY: u64 = 0;
 const SHORTEST_GAIN: u16 = 2;
 /// Each such loss doubles the collisions that it takes to begin the next. Bench: `short/rwlock-95`.
 const MOST_LOSSES: u8 = 10;
+/// With no other reader in sight, the collision may have been with a writer that has just ended a
+/// spell, and a new one would keep it out. That counts as so many losses. Bench: `short/rwlock-99.9`.
+const DOUBT_WHEN_ALONE: u8 = 6;
 
 per_thread! {
     static COLLISIONS: Cell<u16> = const { Cell::new(0) };
@@ -138,19 +141,20 @@ impl Bias {
         Some(mark)
     }
 
-    /// For a reader whose inline attempt has failed. It may begin a spell if it has collided with
-    /// another reader, who has some of the lock's `permits`. True if it took its own place in doing so.
+    /// For a reader whose inline attempt has failed. If the lock, which has so many `permits`, has
+    /// room, it has only collided, and may begin a spell. True if it took its own place in doing so.
     #[inline(never)]
     pub(super) fn take_place_and_begin(&self, core: &Core, permits: u64) -> bool {
         let (summary, last) = (core.summary(), Spell(self.0.load(Relaxed)));
         let places = Demand::plain((SLOT_ROWS + 1) * PLACE);
         let has_room =
             matches!(summary.mode(), Mode::Open | Mode::Hot) && places.fits(summary.free());
-        if !has_room || summary.free() == permits || last.is_announced() {
+        if !has_room || last.is_announced() {
             return false;
         }
         COLLISIONS.set(COLLISIONS.get().wrapping_add(1));
-        if COLLISIONS.get().trailing_zeros() < last.losses().into() {
+        let doubt = if summary.free() == permits { DOUBT_WHEN_ALONE } else { 0 };
+        if COLLISIONS.get().trailing_zeros() < last.losses().max(doubt).into() {
             return false;
         }
         let spell = Spell::announced(last.losses());

@@ -1,6 +1,7 @@
 //! The simulated machine behind the manual's scaling figures.
 
 use crate::machine::{Scene, simulate};
+use crate::reads::transfers_per_read;
 use crate::shipped::{Clh, Tas, Ttas};
 
 fn scene(threads: usize) -> Scene {
@@ -20,6 +21,8 @@ fn a_queue_lock_makes_no_more_transfers_in_a_crowd() {
 
 #[test]
 fn reads_in_slots_make_a_small_part_of_the_transfers_of_reads_in_one_word() {
-    let transfers = |slots| crate::reads::transfers_per_read(4, 200, (slots, usize::MAX));
-    assert!(transfers(true) * 5.0 < transfers(false));
+    for (threads, each) in [(2, 3_000), (4, 200)] {
+        let transfers = |slots| transfers_per_read(threads, each, (slots, usize::MAX));
+        assert!(transfers(true) * 5.0 < transfers(false), "{threads} threads");
+    }
 }
