@@ -2,8 +2,10 @@
 
 use std::mem;
 use std::pin::Pin;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll, Waker};
+
+use crate::sys::panic::lock;
 
 pub(super) fn channel<T>() -> (Replier<T>, Reply<T>) {
     let state = Arc::new(Mutex::new(State { message: None, is_over: false, caller: None }));
@@ -16,10 +18,6 @@ struct State<T> {
     is_over: bool,
     /// It is never cloned, woken or dropped under the mutex, as that runs the executor's code.
     caller: Option<Waker>,
-}
-
-fn lock<T>(state: &Mutex<State<T>>) -> MutexGuard<'_, State<T>> {
-    state.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 pub(super) struct Replier<T>(Arc<Mutex<State<T>>>);

@@ -157,7 +157,8 @@ pub(crate) fn between_forks<R>(body: impl FnOnce() -> R) -> R {
     body()
 }
 
-/// Makes [`between_forks`] take effect, and has each child call `in_child`. To be called once.
+/// Makes [`between_forks`] take effect, and has each child call `in_child`. To be called once for
+/// each `in_child`.
 #[cfg_attr(not(unix), expect(unused_variables, reason = "there is no fork"))]
 pub(crate) fn on_fork(in_child: extern "C" fn()) {
     // SAFETY: the handlers are functions that live as long as the process.

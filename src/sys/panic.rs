@@ -3,6 +3,7 @@
 use std::any::Any;
 use std::mem;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 /// A payload's destructor can panic with another such payload, without end.
 const MOST_PAYLOADS: usize = 16;
@@ -11,6 +12,12 @@ const MOST_PAYLOADS: usize = 16;
 #[inline(always)]
 pub(crate) fn contain<T>(foreign: impl FnOnce() -> T) -> Option<T> {
     catch_unwind(AssertUnwindSafe(foreign)).map_err(drop_payload).ok()
+}
+
+/// For a mutex whose data no panic can leave half changed, so that its poison means nothing.
+#[inline]
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 #[cold]

@@ -6,7 +6,7 @@ use toml_edit::Item;
 
 use crate::manifest::Manifest;
 use crate::source::items::Origin;
-use crate::workspace::{Member, allows_at_least};
+use crate::workspace::{Member, allows_at_least, key};
 
 /// The same as in this package's manifest, which a test checks.
 const OLDEST_TOKIO: Version = Version::new(1, 47, 0);
@@ -20,7 +20,7 @@ pub(crate) fn conflicts<'a>(member: &Member<'a>) -> Vec<(&'a str, String)> {
     let oldest_heartlock = Version::parse(OLDEST_HEARTLOCK).expect("cargo checks our version");
     for (name, oldest) in [("tokio", OLDEST_TOKIO), ("heartlock", oldest_heartlock)] {
         for dependency in member.dependencies_on(name) {
-            let key = dependency.rename.as_deref().unwrap_or(name);
+            let key = key(dependency);
             // An older major version of tokio can stay beside the one that heartlock takes.
             let matters = name != "tokio" || member.keys_of(Origin::Tokio).contains(&key);
             if matters && !allows_at_least(&dependency.req, &oldest) {

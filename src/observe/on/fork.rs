@@ -2,8 +2,9 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU32};
-use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError, TryLockError};
+use std::sync::{Mutex, MutexGuard, OnceLock, TryLockError};
 
+use crate::sys::panic::lock;
 use crate::sys::{HAS_WATCHDOG, os};
 
 static GENERATION: AtomicU32 = AtomicU32::new(Generation::FIRST);
@@ -50,7 +51,7 @@ impl<T: Default> ForkProof<T> {
     }
 
     pub(super) fn lock(&self) -> MutexGuard<'_, T> {
-        self.usable().lock().unwrap_or_else(PoisonError::into_inner)
+        lock(self.usable())
     }
 
     pub(super) fn try_lock(&self) -> Option<MutexGuard<'_, T>> {

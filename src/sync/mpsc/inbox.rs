@@ -12,6 +12,8 @@ use std::mem;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::task::{Poll, Waker};
 
+use crate::sys::panic::lock;
+
 pub(super) struct Inbox<T>(Mutex<State<T>>);
 
 struct State<T> {
@@ -45,7 +47,7 @@ impl<T> Inbox<T> {
 
     #[inline]
     fn lock(&self) -> MutexGuard<'_, State<T>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0)
     }
 
     /// Makes a change, and wakes the receiver if it then has something to return.
@@ -161,6 +163,6 @@ impl<T> Batch<T> {
     }
 
     pub(super) fn len(&self) -> usize {
-        self.messages.lock().unwrap_or_else(PoisonError::into_inner).len()
+        lock(&self.messages).len()
     }
 }
