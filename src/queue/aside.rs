@@ -10,8 +10,9 @@
 
 use std::ptr;
 
-use super::guard::{LONGEST_SEARCH, QueueGuard, insert_by_ticket};
+use super::guard::QueueGuard;
 use super::node::{Demand, Kind, Node, Record, Standing, State};
+use super::waiters::{LONGEST_SEARCH, insert_by_ticket};
 use crate::sys::clock::Tick;
 
 /// Brings to the front of the queue the waiter that could get in first.

@@ -1,0 +1,91 @@
+//! The count of permits, for the holder of the header's lock.
+
+use super::guard::QueueGuard;
+use super::node::{Demand, Record, Standing};
+use super::summary::Summary;
+
+/// The count has 61 bits.
+const MOST_FREE: u64 = u64::MAX >> 3;
+
+impl QueueGuard<'_> {
+    #[inline(always)]
+    pub(crate) fn free(&self) -> u64 {
+        self.summary.free()
+    }
+
+    /// What is free and wanted by no waiter. tokio would have given the rest to the first of them.
+    pub(crate) fn spare(&self) -> u64 {
+        if self.has_waiters() && !self.pace.is_hot() { 0 } else { self.free() }
+    }
+
+    #[inline(always)]
+    pub(super) fn has_room_for(&self, permits: u64, most: u64) -> bool {
+        (self.free() + self.kept() + permits).saturating_sub(self.debt()) <= most
+    }
+
+    #[inline(always)]
+    pub(crate) fn add(&mut self, mut permits: u64) {
+        if let Some(rare) = &mut self.rare {
+            let paid = rare.debt.min(permits);
+            (rare.debt, permits) = (rare.debt - paid, permits - paid);
+        }
+        // A release that takes no lock cannot count what is kept, so that may not fit when it returns.
+        self.summary = self.summary.plus(permits.min(MOST_FREE - self.free()));
+    }
+
+    pub(super) fn take_on_credit(&mut self, permits: u64) {
+        let lacking = permits.saturating_sub(self.free());
+        self.summary = Summary::new(self.free() + lacking - permits, self.summary.mode());
+        if lacking != 0 {
+            self.rare().debt += lacking;
+        }
+    }
+
+    /// Takes `demand` if it fits, and no waiter that came before `standing` is to go first.
+    #[inline(always)]
+    pub(crate) fn try_take(&mut self, demand: Demand, standing: Option<Standing>) -> bool {
+        let is_first = match standing {
+            None => !self.has_waiters(),
+            // Those whom a hot lock has asked get in as they run. After a lapse, they keep their order.
+            Some(Standing { ticket, .. }) => {
+                (self.asked() == 0 || self.pace.is_warm())
+                    && self.first().is_none_or(|first| Standing::is_before(ticket, first.ticket))
+            }
+        };
+        let may_take = is_first && demand.fits(self.free());
+        if may_take {
+            self.summary = self.summary.minus(demand.permits);
+        }
+        may_take
+    }
+
+    /// Lets the patrol know if a `try_` call was refused only for the first waiter's sake.
+    pub(crate) fn note_refusal(&mut self, demand: Demand) {
+        if demand.fits(self.free()) && self.first().is_some() && !self.queue.grace.is_endless() {
+            self.rare().has_refused = true;
+        }
+    }
+
+    /// Takes back every turn that is out. Their waiters find that they have been skipped.
+    #[cold]
+    pub(crate) fn revoke_turns(&mut self) {
+        let permits = self.turn_page() + self.turn_page();
+        self.add(permits);
+        self.rare.iter_mut().for_each(|rare| rare.patience = None);
+    }
+
+    /// For a waiter that has been polled after a wake. If it was skipped, it goes ahead of those who
+    /// have been granted since. They all came after it, unless they have come back from a skip too.
+    pub(crate) fn revoke_later_turns(&mut self, node: &Record) {
+        let is_junior =
+            self.patience().is_some_and(|it| Standing::is_before(it.ticket, node.ticket));
+        if self.kept() != 0 && !self.is_in_time(node) && !is_junior {
+            self.revoke_turns();
+        }
+    }
+
+    /// Whether `demand` would fit if every turn were revoked.
+    pub(crate) fn fits_but_for_turns(&self, demand: Demand) -> bool {
+        demand.fits((self.free() + self.kept()).saturating_sub(self.debt()))
+    }
+}
