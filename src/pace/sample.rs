@@ -41,8 +41,10 @@ pub(crate) fn is_due(pace: Pace, is_parallel: bool) -> bool {
 }
 
 #[cold]
-pub(crate) fn begin(queue: usize, is_waited_for: bool) {
-    runtime::watch_rounds();
+pub(crate) fn begin(queue: usize, is_waited_for: bool, may_await: bool) {
+    if may_await {
+        runtime::watch_rounds();
+    }
     TIMED.set(queue);
     let (task, rounds) = (runtime::task_id(), runtime::rounds());
     SAMPLE.set(Sample { task, rounds, start: Tick::now(), is_waited_for });

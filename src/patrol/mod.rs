@@ -43,6 +43,8 @@ pub(crate) struct Watch {
     nanos: u64,
     /// The watchdog is staying away until a probe is due.
     pub(crate) is_resting: bool,
+    /// How many more of the watchdog's ticks are to come early, since it has skipped somebody here.
+    pub(crate) quick_ticks: u8,
 }
 
 impl Watch {

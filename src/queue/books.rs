@@ -52,7 +52,6 @@ pub(super) struct Patience {
 /// What few queues ever need. It is apart so that the rest fits in 64 bytes.
 #[derive(Default)]
 pub(super) struct Rare {
-    pub(super) has_lapsed: bool,
     /// Lapses since the last answer.
     pub(super) lapses: u8,
     pub(super) patience: Option<Patience>,
@@ -66,7 +65,7 @@ pub(super) struct Rare {
     /// that was granted, and one for each of the others.
     pub(super) absent: u64,
     /// What [`Books::kept`] has no room for.
-    kept: [u64; 2],
+    pub(super) kept: [u64; 2],
     pub(super) aside: List<Record>,
     /// Queues whose waiters are all to be dismissed at this one's next lapse.
     pub(super) dependants: Vec<Weak<Header>>,
@@ -119,11 +118,11 @@ impl Books {
         self.rare.get_or_insert_default()
     }
 
-    /// The state of most queues: in order, with holds that are not known to be short, and with none
-    /// of the [rare](Rare) things going on. Joins, turns and answers then take short cuts.
+    /// The state of most queues: in order, with nobody asked, and with none of the
+    /// [rare](Rare) things going on. Joins, turns and answers then take short cuts.
     #[inline(always)]
     pub(crate) fn is_calm(&self) -> bool {
-        self.rare.is_none() && !self.pace.is_warm() && self.asked == [0; 2]
+        self.rare.is_none() && !self.pace.is_hot() && self.asked == [0; 2]
     }
 
     #[inline(always)]
@@ -300,13 +299,6 @@ impl Books {
         if let Some(patience) = patience.filter(|it| it.is_cut_short_by(node)) {
             patience.has_fresh_sibling = Some(true);
         }
-    }
-}
-
-impl Rare {
-    /// Whether dropping it would lose nothing, given that nobody waits.
-    pub(super) fn is_idle(&self) -> bool {
-        self.debt == 0 && self.absent == 0 && self.dependants.is_empty()
     }
 }
 

@@ -14,6 +14,13 @@ pub(crate) enum Mode {
     Passing,
 }
 
+impl Mode {
+    #[inline(always)]
+    pub(crate) fn is_hot(self) -> bool {
+        matches!(self, Self::Hot | Self::Passing)
+    }
+}
+
 /// The free permits, the mode, and the header's lock, in one atomic's worth.
 #[derive(Clone, Copy)]
 pub(crate) struct Summary(pub(super) u64);

@@ -2,9 +2,9 @@
 
 use std::time::{Duration, Instant};
 
-use super::platform::uptime;
+use super::platform::uptime_nanos;
 
-/// Nanoseconds since the process first read the clock. Arithmetic saturates, and 64 bits last
+/// Nanoseconds since some fixed moment. Arithmetic saturates, and 64 bits last
 /// 584 years, so a tick never wraps.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Tick(u64);
@@ -16,7 +16,7 @@ impl Tick {
 
     #[inline]
     pub(crate) fn now() -> Self {
-        Self::ZERO.after(uptime())
+        Self(uptime_nanos())
     }
 
     /// The tick of `instant`, or now if that has passed.

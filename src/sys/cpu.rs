@@ -17,7 +17,7 @@ impl Backoff {
     #[cold]
     pub(crate) fn wait(&mut self) {
         match self.rounds.checked_sub(SPIN_ROUNDS) {
-            None => (0..4).for_each(|_| spin_loop()),
+            None => (0..=self.rounds.min(3)).for_each(|_| spin_loop()),
             Some(yields @ ..YIELDS) => yield_again(yields),
             Some(more) => nap(Duration::from_micros(16 << (more - YIELDS).min(6))),
         }

@@ -1,9 +1,21 @@
-//! Being a good guest in the process: threads that take no signals, and forks that find no claim.
+//! Calls to the system: its clocks, threads that take no signals, and forks that find no claim.
 
 use std::cell::Cell;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::thread;
+
+/// In nanoseconds. `None` if the system has no such clock.
+#[cfg(target_os = "linux")]
+#[inline]
+pub(crate) fn read_clock(clock: libc::clockid_t) -> Option<u64> {
+    let mut time = std::mem::MaybeUninit::uninit();
+    // SAFETY: the pointer is to a whole `timespec`, which a call that succeeds has filled.
+    let time = unsafe {
+        (libc::clock_gettime(clock, time.as_mut_ptr()) == 0).then(|| time.assume_init())?
+    };
+    Some(time.tv_sec as u64 * 1_000_000_000 + time.tv_nsec as u64)
+}
 
 /// Starts a detached thread with every signal blocked, so that it takes none that the program
 /// means to `sigwait` for. False if it cannot be started.

@@ -134,11 +134,12 @@ fn is_reached_behind_a_preempted_thread(policy: Policy) -> bool {
         let pause = resumption.write().unwrap();
         let spawn = |stops: bool| {
             let steps = Arc::new(AtomicUsize::new(0));
-            let (counted, resumption) = (steps.clone(), resumption.clone());
-            let hook = move || {
-                if counted.fetch_add(1, SeqCst) + 1 == STEPS_TO_SETTLE && stops {
-                    drop(resumption.read());
-                }
+            let (counted, resumption, time) = (steps.clone(), resumption.clone(), clock.clone());
+            let hook = move || match counted.fetch_add(1, SeqCst) + 1 {
+                STEPS_TO_SETTLE if stops => drop(resumption.read()),
+                // The pause before its one look at the word has to end.
+                ..STEPS_TO_SETTLE => time.advance(Duration::from_nanos(100)),
+                _ => {}
             };
             scope.spawn(move || {
                 clock.install();

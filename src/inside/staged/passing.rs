@@ -2,10 +2,11 @@
 
 use std::time::Duration;
 
+use super::heartbeats::spinning;
 use super::stage::{ORDERED, PASSING, Stage, Subject};
 use super::task::{Task, many, woken};
 use crate::sys::rig::ManualClock;
-use crate::{Mutex, RwLock, Semaphore};
+use crate::{Mutex, Policy, RwLock, Semaphore};
 
 type MutexStage = Stage<Mutex<()>>;
 
@@ -168,6 +169,40 @@ fn a_newcomer_that_parks_stops_passing_only_until_the_next_release() {
     drop(holder);
     assert!(parked.is_woken() && passes(&stage));
     stage.finish(&[&parked]);
+}
+
+#[test]
+fn a_newcomer_that_parks_while_others_are_asked_leaves_the_lock_passing() {
+    for is_overdue in [false, true] {
+        let stage = spinning::<Mutex<()>>(Policy::DEFAULT);
+        let (holder, [gone, asked]) = (stage.hold(), stage.queue());
+        gone.cancel();
+        stage.header().note_short_holds();
+        drop(holder);
+        let (passer, newcomer) = (stage.hold(), stage.writer());
+        stage.clock.advance(if is_overdue { BOUND * 2 } else { Duration::ZERO });
+        assert!(stage.take_the_seat());
+        newcomer.poll();
+        assert_eq!([stage.header().pace().is_hot(), newcomer.is_woken()], [!is_overdue; 2]);
+        drop(passer);
+        stage.finish(&[&asked, &newcomer]);
+    }
+}
+
+#[test]
+fn a_spin_in_vain_while_others_are_asked_does_not_end_passing_for_good() {
+    let stage = spinning::<Mutex<()>>(Policy::DEFAULT);
+    let (holder, [gone, asked]) = (stage.hold(), stage.queue());
+    gone.cancel();
+    stage.header().note_short_holds();
+    drop(holder);
+    let (passer, [spinner]) = (stage.hold(), stage.queue());
+    assert!(!stage.header().pace().is_hot());
+    asked.cancel();
+    stage.header().note_short_holds();
+    drop(passer);
+    assert!(passes(&stage));
+    stage.finish(&[&spinner]);
 }
 
 #[test]

@@ -101,6 +101,21 @@ fn a_newcomer_watches_the_word_only_if_it_may_pass_and_has_the_seat() {
     }
 }
 
+#[test]
+fn a_newcomer_needs_no_seat_for_one_look() {
+    let stage = spinning::<Mutex<()>>(Policy::DEFAULT);
+    let (holder, newcomer) = (stage.hold(), stage.writer());
+    let (watched, mut holder, start) = (stage.clone(), Some(holder), Tick::now());
+    assert!(stage.take_the_seat());
+    // The newcomer is the one to read the clock, once it has found the lock taken.
+    let hook = move || {
+        assert!(!watched.header().is_locked(), "it should keep out of the queue");
+        holder.take_if(|_| watched.clock.peek().nanos_since(start) > 200);
+    };
+    rig::with_step_hook(hook, || newcomer.poll());
+    assert!(newcomer.is_done());
+}
+
 /// Looking again at once would keep two threads taking the lock from each other.
 #[test]
 fn a_newcomer_that_has_just_collided_pauses_before_it_looks_again() {
@@ -141,6 +156,6 @@ fn looks_at_the_word_are_spaced_out() {
     let (counted, end) = (steps.clone(), Tick::now().after(BUDGET / 4));
     let count = move || counted.set(counted.get() + u32::from(Tick::now() < end));
     rig::with_step_hook(count, || waiter.poll());
-    // A look is three loads: the mode, whether it is closed, and the count.
-    assert!(BUDGET / 4 / (steps.get() / 3) >= Duration::from_nanos(300), "{steps:?}");
+    // A look is two steps: whether the lock is closed, and a try for the count.
+    assert!(BUDGET / 4 / (steps.get() / 2) >= Duration::from_nanos(300), "{steps:?}");
 }

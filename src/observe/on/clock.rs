@@ -31,7 +31,7 @@ impl Moment {
 
 #[cfg(target_os = "linux")]
 mod source {
-    use std::mem::MaybeUninit;
+    use crate::sys::os::read_clock as read;
 
     #[inline]
     pub(super) fn coarse() -> u64 {
@@ -40,16 +40,6 @@ mod source {
 
     pub(super) fn precise() -> u64 {
         read(libc::CLOCK_MONOTONIC).unwrap_or(0)
-    }
-
-    #[inline]
-    fn read(clock: libc::clockid_t) -> Option<u64> {
-        let mut time = MaybeUninit::uninit();
-        // SAFETY: the pointer is to a whole `timespec`, which a call that succeeds has filled.
-        let time = unsafe {
-            (libc::clock_gettime(clock, time.as_mut_ptr()) == 0).then(|| time.assume_init())?
-        };
-        Some(time.tv_sec as u64 * 1_000_000_000 + time.tv_nsec as u64)
     }
 }
 

@@ -14,6 +14,9 @@ use std::task::{Poll, Waker};
 
 use crate::sys::panic::lock;
 
+/// It has cache lines to itself, since each send writes it, and each receive reads the rest of the
+/// channel. Bench: `channel/64`.
+#[repr(align(128))]
 pub(super) struct Inbox<T>(Mutex<State<T>>);
 
 struct State<T> {
