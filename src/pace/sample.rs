@@ -7,8 +7,8 @@ use crate::runtime;
 use crate::sys::clock::Tick;
 use crate::sys::per_thread;
 
-/// How many holds a thread leaves untimed, after one whose timing is not likely to change soon.
-const REST: u8 = 64;
+/// The last of so many is timed, so that a lock which few ever wait for pays for none.
+const ONE_IN: u32 = 32;
 
 #[derive(Clone, Copy)]
 struct Sample {
@@ -23,21 +23,13 @@ per_thread! {
     /// The address of the queue whose hold this thread is timing, or zero.
     static TIMED: Cell<usize> = const { Cell::new(0) };
     static SAMPLE: Cell<Sample> = const { Cell::new(Sample { task: None, rounds: 0, start: Tick::ZERO, is_waited_for: false }) };
-    static REST_LEFT: Cell<u8> = const { Cell::new(0) };
 }
 
-/// Whether a waiter that has just got in should time its hold. Only a wait that involved another
-/// thread shows that passing could pay, so it takes one to begin a run of timings.
+/// Whether the waiter with this ticket, which has just got in, may have to time its hold. All do
+/// while a lock is warming up. At other times its pace is not likely to change soon, and few do.
 #[inline(always)]
-pub(crate) fn is_due(pace: Pace, is_parallel: bool) -> bool {
-    if pace.is_warm() && pace < Pace::SHORT {
-        return true;
-    } else if !is_parallel && !pace.is_warm() {
-        return false;
-    }
-    let left = REST_LEFT.get();
-    REST_LEFT.set(left.checked_sub(1).unwrap_or(REST));
-    left == 0
+pub(crate) fn is_due(pace: Pace, ticket: u32) -> bool {
+    ticket % ONE_IN == ONE_IN - 1 || pace.is_warm() && pace < Pace::SHORT
 }
 
 #[cold]

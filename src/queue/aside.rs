@@ -75,7 +75,7 @@ fn stand_aside(guard: &mut QueueGuard<'_>, is_in_the_way: impl Fn(&Record) -> bo
         guard.end_patience(first);
         // SAFETY: the guard is the lock. The node's owner looks at its state to find its list.
         unsafe {
-            guard.queue.list.pop();
+            guard.queue.list.pop(first);
             first.set_state(State::Aside);
             let aside = &guard.rare().aside;
             if is_senior { insert_by_ticket(aside, first) } else { aside.push(first) }

@@ -15,15 +15,22 @@ use crate::sys::clock::Tick;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Rounds {
     Away,
-    /// It will tick when this round ends. The watchdog resets the pulse, to see if rounds do end.
-    Counting {
-        has_pulse: bool,
-    },
+    /// It will tick when this round ends.
+    Counting,
+    /// The same, but no round has ended since the watchdog last looked.
+    Late,
     /// It is waiting out a longer grace on a paused clock.
     Sleeping,
     /// What is left takes real time, which is the watchdog's to count: a longer grace, or the next
     /// probe of a waiter that has answered one.
     Resting,
+}
+
+impl Rounds {
+    #[inline(always)]
+    pub(super) fn is_counting(self) -> bool {
+        matches!(self, Self::Counting | Self::Late)
+    }
 }
 
 /// What has become of the turns since the last one that was answered.

@@ -63,7 +63,7 @@ impl Summary {
     /// Whether the count may change without the lock: by a release, or by one who may pass.
     #[inline(always)]
     pub(super) fn is_unbarred(self) -> bool {
-        self.0 & LOCKED == 0 && self.0 & (HAS_WAITERS | IS_HOT) != HAS_WAITERS
+        self.0 & (LOCKED | HAS_WAITERS) == 0 || self.0 & (LOCKED | IS_HOT) == IS_HOT
     }
 
     #[inline(always)]

@@ -12,6 +12,23 @@ pub(crate) struct Backoff {
 }
 
 impl Backoff {
+    /// Tries `attempt` until it succeeds. Only the first try is inline.
+    #[inline(always)]
+    pub(crate) fn until(attempt: impl Fn() -> bool) {
+        #[cold]
+        fn keep_trying(attempt: impl Fn() -> bool) {
+            let mut backoff = Backoff::default();
+            backoff.wait();
+            while !attempt() {
+                backoff.wait();
+            }
+        }
+
+        if !attempt() {
+            keep_trying(attempt);
+        }
+    }
+
     /// Spins, then yields, and then sleeps for up to a millisecond. A yield alone would never let
     /// a thread of lower priority run. The sleep is timed, so nobody has to end it.
     #[cold]
