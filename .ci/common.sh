@@ -103,6 +103,11 @@ features() {
     sed -n '/^\[features\]/,/^\[/s/^\([a-z0-9_-]*\) *=.*/\1/p' Cargo.toml | grep -vx default
 }
 
+# Those that add to the library, joined by commas.
+library_features() {
+    features | grep -vx cli | paste -sd,
+}
+
 # Has the small crate in this folder use the versions that the library is tested with.
 copy_lock() {
     cp Cargo.lock "$1"
