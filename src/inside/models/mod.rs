@@ -1,10 +1,11 @@
 //! Loom's models. They run the shipped code over loom's atomics and cells.
 //!
-//! A node is freed as soon as its owner may go, and loom reports any access to it that does not
-//! happen before that. `LOOM_MAX_PREEMPTIONS` overrides the bound on preemptions.
+//! A node is freed as soon as its owner may go. Loom reports a race for its cells, and [`list`] one
+//! for its links. `LOOM_MAX_PREEMPTIONS` overrides the bound on preemptions.
 
 mod condvar;
 mod links;
+mod list;
 mod rounds;
 mod rwlock;
 mod semaphore;

@@ -88,3 +88,21 @@ fn a_listener_that_was_skipped_returns_and_one_that_was_asked_goes_on_waiting() 
     }
     assert_eq!(listeners.iter().map(Task::is_done).collect::<Vec<_>>(), [true, true, true, false]);
 }
+
+#[test]
+fn a_notification_that_nobody_took_is_not_kept_for_a_later_listener() {
+    let (stage, listeners) = Stage::with_listeners(1);
+    stage.notify(1);
+    listeners[0].cancel();
+    let later = stage.listener().queued();
+    assert!(!stage.patrol() && !later.is_woken());
+}
+
+#[test]
+fn notify_all_ends_the_wait_of_listeners_that_have_only_been_asked() {
+    let (stage, listeners) = Stage::with_listeners(4);
+    stage.notify(1);
+    assert!(stage.patrol() && stage.patrol() && woken(&listeners) == 4);
+    stage.lock.notify_all();
+    assert_eq!(stage.drain(&[&listeners[3], &listeners[2]]), 0);
+}

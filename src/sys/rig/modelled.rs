@@ -35,6 +35,12 @@ pub(crate) mod atomic {
                     &self.0
                 }
             }
+
+            impl$(<$param>)? std::ops::DerefMut for $name$(<$param>)? {
+                fn deref_mut(&mut self) -> &mut Self::Target {
+                    &mut self.0
+                }
+            }
         };
     }
 
