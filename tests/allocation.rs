@@ -84,6 +84,19 @@ fn a_lock_allocates_once_when_it_is_first_contended(roles: Roles) {
     assert_eq!(FREES.get() - frees, 1);
 }
 
+/// The watchdog looks once in 100 ms, and would keep every header until then.
+#[test]
+fn the_headers_of_short_lived_locks_are_freed_without_the_watchdog() {
+    let (policy, frees) = (Policy::FIFO.with_grace(Duration::from_secs(3600)), FREES.get());
+    for _ in 0..20_000 {
+        let mutex = heartlock::Mutex::with_policy((), policy);
+        let (holder, mut waiter) = (mutex.try_lock(), pin!(mutex.lock()));
+        assert!(waiter.as_mut().now_or_never().is_none());
+        drop(holder);
+    }
+    assert!(FREES.get() - frees > 10_000);
+}
+
 fn waiting_allocates_nothing(roles: Roles) {
     for policy in [Policy::DEFAULT, BRISK_FIFO, EXACT] {
         let subject = roles.under(policy);

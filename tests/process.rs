@@ -298,6 +298,19 @@ fn a_child_of_fork_starts_a_watchdog_of_its_own() {
 }
 
 #[test]
+fn a_child_of_fork_starts_to_watch_a_lock_that_its_parent_was_watching() {
+    in_child("a_child_of_fork_starts_to_watch_a_lock_that_its_parent_was_watching", &[], || {
+        let subject = roles::mutex().under(Policy::FIFO.with_grace(Duration::from_secs(1)));
+        let holder = subject.hold();
+        let _silent = subject.park();
+        drop(holder);
+        // Time for the watchdog's thread to start, and a small part of the grace.
+        thread::sleep(Duration::from_millis(150));
+        in_fork(|| drop(subject.block(roles::mutex().waiter)));
+    });
+}
+
+#[test]
 #[cfg(feature = "diagnostics")]
 fn a_child_of_fork_starts_a_monitor_of_its_own() {
     use tracing_subscriber::layer::{Context, Layer, SubscriberExt};

@@ -7,6 +7,7 @@ use tokio::task::yield_now;
 
 use super::stage::{BY_ROUNDS, ORDERED, Stage, Subject};
 use super::task::{Task, many, woken};
+use crate::patrol::delivery;
 use crate::patrol::stand_in::Round;
 use crate::sys::clock::Tick;
 use crate::{Mutex, RwLock, Semaphore};
@@ -116,6 +117,27 @@ fn the_watchdog_takes_over_at_once_from_a_runtime_that_has_shut_down() {
         assert_eq!(stage.drain(&[&live]), 1);
         assert!(Tick::now().nanos_since(start) < 30_000_000);
     }
+}
+
+#[test]
+fn the_watchdog_takes_over_at_once_on_a_thread_that_has_a_handle_and_no_scheduler() {
+    let (stage, runtime) = (MutexStage::new(BY_ROUNDS), Builder::new_current_thread().build());
+    let (holder, [_silent, live], start) = (stage.hold(), stage.queue(), Tick::now());
+    runtime.unwrap().handle().block_on(async { drop(holder) });
+    assert_eq!(stage.drain(&[&live]), 1);
+    assert!(Tick::now().nanos_since(start) < 30_000_000);
+}
+
+#[test]
+fn a_deferred_wake_is_noted_until_its_round_ends_and_only_in_a_poll() {
+    let stage = MutexStage::new(BY_ROUNDS);
+    let queue = stage.header().address();
+    assert!(!delivery::note_until_round_ends(queue) && !delivery::is_under_way(queue));
+    Builder::new_current_thread().build().unwrap().block_on(async {
+        assert!(delivery::note_until_round_ends(queue) && delivery::is_under_way(queue));
+        rounds(1).await;
+        assert!(!delivery::is_under_way(queue));
+    });
 }
 
 #[tokio::test]
