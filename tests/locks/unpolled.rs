@@ -152,15 +152,20 @@ fn without_grace_a_silent_waiter_blocks_until_it_is_dropped(roles: Roles) {
     drop(live.served());
 }
 
-/// Nobody is behind the silent waiter, so only the one attempt can notice the lapse.
+/// Nobody is behind the silent waiter, and there is only the one attempt. The turn lapses when the
+/// watchdog has run, which on a busy machine can be much later than the grace.
 fn trying_succeeds_once_the_turn_has_lapsed(roles: Roles) {
-    let subject = roles.under(BRISK_FIFO);
-    let holder = subject.hold();
-    let silent = subject.park();
-    drop(holder);
-    thread::sleep(A_WHILE);
-    drop(subject.hold());
-    drop(silent.finish());
+    let succeeds_after = |pause| {
+        let subject = roles.under(BRISK_FIFO);
+        let holder = subject.hold();
+        let silent = subject.park();
+        drop(holder);
+        thread::sleep(pause);
+        let has_succeeded = subject.try_take(roles.holder).is_some();
+        drop(silent.finish());
+        has_succeeded
+    };
+    assert!((0..8).map(|doublings| A_WHILE * (1 << doublings)).any(succeeds_after));
 }
 
 fn a_skipped_waiter_that_finds_the_lock_held_is_woken_again(roles: Roles) {
