@@ -15,6 +15,7 @@ use crate::list::{List, Node};
 
 /// A place in line, and whether the node is linked. The second belongs to the holder of the lock.
 type Body = (Cell<usize>, Cell<bool>);
+type Shared = Rc<UnsafeCell<Node<Body>>>;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Step {
@@ -34,7 +35,7 @@ struct Scene {
     list: List<Body>,
     lock: Mutex<()>,
     /// Their memory lasts to the end, so that a late access is reported and does not crash.
-    nodes: RefCell<Vec<(usize, Rc<UnsafeCell<Node<Body>>>)>>,
+    nodes: RefCell<Vec<(usize, Shared)>>,
     /// The places that should be linked.
     expected: RefCell<Vec<usize>>,
 }
