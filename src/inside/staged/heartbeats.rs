@@ -26,6 +26,17 @@ pub(super) fn spinning<L: Subject>(policy: Policy) -> Stage<L> {
     stage
 }
 
+/// A lock that is free and passing, and a waiter that it has asked.
+pub(super) fn with_an_asked_waiter() -> (Stage<Mutex<()>>, Task) {
+    let stage = spinning(Policy::DEFAULT);
+    // The first spins in vain and ends passing, so the second parks at once.
+    let (holder, [gone, asked]) = (stage.hold(), stage.queue());
+    gone.cancel();
+    stage.header().note_short_holds();
+    drop(holder);
+    (stage, asked)
+}
+
 /// Polls `spinner`, and stops it in the middle of its spin on its node to run `meanwhile`.
 pub(super) fn stop_mid_spin<L: Subject>(stage: &Stage<L>, spinner: &Task, meanwhile: Op) {
     let meanwhile = Rc::new(Cell::new(Some(meanwhile)));

@@ -2,11 +2,11 @@
 
 use std::time::Duration;
 
-use super::heartbeats::spinning;
+use super::heartbeats::with_an_asked_waiter;
 use super::stage::{ORDERED, PASSING, Stage, Subject};
 use super::task::{Task, many, woken};
 use crate::sys::rig::ManualClock;
-use crate::{Mutex, Policy, RwLock, Semaphore};
+use crate::{Mutex, RwLock, Semaphore};
 
 type MutexStage = Stage<Mutex<()>>;
 
@@ -174,11 +174,7 @@ fn a_newcomer_that_parks_stops_passing_only_until_the_next_release() {
 #[test]
 fn a_newcomer_that_parks_while_others_are_asked_leaves_the_lock_passing() {
     for is_overdue in [false, true] {
-        let stage = spinning::<Mutex<()>>(Policy::DEFAULT);
-        let (holder, [gone, asked]) = (stage.hold(), stage.queue());
-        gone.cancel();
-        stage.header().note_short_holds();
-        drop(holder);
+        let (stage, asked) = with_an_asked_waiter();
         let (passer, newcomer) = (stage.hold(), stage.writer());
         stage.clock.advance(if is_overdue { BOUND * 2 } else { Duration::ZERO });
         assert!(stage.take_the_seat());
@@ -191,11 +187,7 @@ fn a_newcomer_that_parks_while_others_are_asked_leaves_the_lock_passing() {
 
 #[test]
 fn a_spin_in_vain_while_others_are_asked_does_not_end_passing_for_good() {
-    let stage = spinning::<Mutex<()>>(Policy::DEFAULT);
-    let (holder, [gone, asked]) = (stage.hold(), stage.queue());
-    gone.cancel();
-    stage.header().note_short_holds();
-    drop(holder);
+    let (stage, asked) = with_an_asked_waiter();
     let (passer, [spinner]) = (stage.hold(), stage.queue());
     assert!(!stage.header().pace().is_hot());
     asked.cancel();

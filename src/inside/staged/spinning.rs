@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::rc::Rc;
 use std::time::Duration;
 
-use super::heartbeats::{BUDGET, spinning};
+use super::heartbeats::{BUDGET, spinning, with_an_asked_waiter};
 use super::stage::{Stage, Subject};
 use super::stops::stop_at;
 use super::task::{Task, dropping};
@@ -130,12 +130,7 @@ fn a_newcomer_that_has_just_collided_pauses_before_it_looks_again() {
 
 #[test]
 fn a_woken_waiter_watches_the_word_and_leaves_the_seat_alone() {
-    let stage = spinning::<Mutex<()>>(Policy::DEFAULT);
-    // The first spins in vain and ends passing, so the second parks at once.
-    let (holder, [gone, waiter]) = (stage.hold(), stage.queue());
-    gone.cancel();
-    stage.header().note_short_holds();
-    drop(holder);
+    let (stage, waiter) = with_an_asked_waiter();
     assert!(stage.take_the_seat());
     has_joined_early(&stage, stage.hold(), &waiter);
     assert!(waiter.wakes() == 1 && !stage.take_the_seat());
