@@ -37,6 +37,11 @@ impl StandIn {
         can_start
     }
 
+    #[cfg(not(heartlock_loom))]
+    pub(crate) fn posts(&self) -> usize {
+        self.posts.lock().unwrap().len()
+    }
+
     /// Moves the clock to the next tick that is due, and makes it.
     pub(crate) fn wake_up(&self, clock: &ManualClock) -> Round {
         let mut posts = take(&mut *self.posts.lock().unwrap());

@@ -8,12 +8,13 @@ use std::{hint, iter, thread};
 
 use futures::StreamExt;
 use futures::stream::FuturesUnordered;
-use heartlock::Policy;
+use heartlock::{Mutex, Policy};
 
 use crate::cases;
 use crate::executors::{Executor, drain, lose_a_select, multi_thread};
 use crate::support::patience::A_WHILE;
 use crate::support::subject::{BRISK_FIFO, EXACT, Roles};
+use crate::support::waiter::Waiter;
 
 cases!(all:
     select_leaves_a_future_unpolled_and_its_task_locks_again,
@@ -191,4 +192,22 @@ fn dropping_a_skipped_waiter_disturbs_nobody(roles: Roles) {
     drop(holder);
     drop(last.finish());
     subject.assert_free();
+}
+
+/// The watchdog wakes for the short grace more often than the long one has ticks.
+#[test]
+fn skips_on_one_lock_do_not_shorten_the_grace_of_another() {
+    let [patient, hasty] = [Duration::from_secs(100), Duration::from_micros(100)]
+        .map(|grace| Mutex::with_policy((), Policy::FIFO.with_grace(grace)));
+    let give_a_silent_waiter_its_turn = |mutex| {
+        let _holder = Mutex::try_lock(mutex).unwrap();
+        [(); 2].map(|()| Waiter::parked(mutex.lock()))
+    };
+    let [_slow, behind] = give_a_silent_waiter_its_turn(&patient);
+    let start = Instant::now();
+    for _ in 0..600 {
+        let [_silent, live] = give_a_silent_waiter_its_turn(&hasty);
+        drop(live.finish());
+    }
+    assert!(!behind.is_woken() || start.elapsed() > Duration::from_secs(90));
 }

@@ -192,3 +192,15 @@ fn a_silent_writer_is_probed_for_a_reader_that_joins_as_the_last_turn_is_answere
         stage.drain(&[&reader]);
     });
 }
+
+#[test]
+fn an_upgradable_reader_leaves_as_it_is_moved_aside() {
+    large_model(|| {
+        let stage = RwStage::new(ORDERED.without_grace());
+        let holder = stage.lock.try_upgradable_read().expect("readable");
+        let [first, leaver] = [(); 2].map(|()| stage.upgradable_reader().queued());
+        race([stage.op(|stage| drop(stage.reading())), leaver.cancelling()]);
+        drop(holder);
+        stage.finish(&[&first]);
+    });
+}

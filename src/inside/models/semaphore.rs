@@ -49,6 +49,24 @@ fn added_permits_publish_what_came_before() {
 }
 
 #[test]
+fn so_they_do_to_one_who_only_counts_or_forgets_them() {
+    let looks: [fn(&Semaphore) -> usize; 2] =
+        [Semaphore::available_permits, |semaphore| semaphore.forget_permits(1)];
+    for look in looks {
+        for has_header in [false, true] {
+            model(move || {
+                let stage = Stage::with_permits(0, ORDERED.without_grace());
+                let _header = has_header.then(|| stage.header());
+                race([
+                    stage.op(|stage| (stage.data.write(), stage.lock.add_permits(1)).1),
+                    stage.op(move |stage| _ = (look(&stage.lock) == 1).then(|| stage.data.read())),
+                ]);
+            });
+        }
+    }
+}
+
+#[test]
 fn a_release_races_the_answer_to_the_last_one() {
     without_grace(|policy| {
         let stage = Stage::with_permits(0, policy);

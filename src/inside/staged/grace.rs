@@ -3,11 +3,14 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
+use futures::FutureExt;
+
 use super::stage::{GRACE, ORDERED, PASSING, Stage, Subject};
 use super::stops::steps;
 use super::task::{Task, many, woken};
 use crate::patrol::stand_in::Round;
 use crate::queue::Mode;
+use crate::sys::clock::Tick;
 use crate::{Mutex, RwLock, Semaphore};
 
 type MutexStage = Stage<Mutex<()>>;
@@ -95,36 +98,6 @@ fn parked_waiters_behind_a_long_holder_leave_the_watchdog_idle() {
 }
 
 #[test]
-fn a_slow_waiters_grace_doubles_up_to_sixteen_times() {
-    let stage = MutexStage::new(ORDERED);
-    let (mut holder, [slow]) = (stage.hold(), stage.queue());
-    for graces in [1, 2, 4, 8, 16, 16] {
-        drop(holder);
-        assert!(stage.try_hold().is_none());
-        let taken = stage.graces(|| assert!(stage.patrol()));
-        assert!((graces..=graces + 1).contains(&taken), "{taken} for {graces}");
-        holder = stage.hold();
-        slow.poll();
-    }
-    drop(holder);
-    stage.finish(&[&slow]);
-}
-
-#[test]
-fn one_waiters_longer_grace_is_not_anothers() {
-    let stage = MutexStage::new(ORDERED);
-    let (holder, [slow]) = (stage.hold(), stage.queue());
-    drop(holder);
-    stage.patrol();
-    let holder = stage.hold();
-    slow.poll();
-    let [_silent, live] = stage.queue();
-    drop(holder);
-    stage.drain(&[&slow]);
-    assert_eq!(stage.graces(|| _ = stage.drain(&[&live])), 1);
-}
-
-#[test]
 fn with_no_watchdog_a_lapsed_turn_is_noticed_on_the_next_use() {
     let stage = MutexStage::new(ORDERED);
     stage.watchdog().cannot_start.store(true, Relaxed);
@@ -207,9 +180,16 @@ fn after_a_lapse_the_free_lock_goes_to_a_try_and_to_another_tasks_first_poll() {
 
 #[test]
 fn a_task_whose_waiter_was_skipped_lets_it_come_back_first() {
-    for comes_back in [false, true] {
+    for (comes_back, is_calm) in [(false, true), (true, true), (true, false)] {
         let stage = MutexStage::new(ORDERED);
+        let (holder, [earlier]) = (stage.hold(), stage.queue());
+        if is_calm {
+            earlier.cancel();
+        }
+        drop(holder);
+        stage.patrol();
         let (holder, [skipped]) = (stage.hold(), stage.queue());
+        earlier.cancel();
         drop(holder);
         let sibling = stage.writer().beside(&skipped);
         assert!(stage.patrol() && !stage.patrol());
@@ -221,60 +201,6 @@ fn a_task_whose_waiter_was_skipped_lets_it_come_back_first() {
         stage.finish(&[&skipped, &sibling]);
         assert_eq!(stage.header().summary().mode(), Mode::Open);
     }
-}
-
-/// A waiter that has come back from so many skips, and has its turn again.
-fn slow_waiter(stage: &MutexStage, skips: usize) -> Task {
-    let (mut holder, [slow]) = (stage.hold(), stage.queue());
-    for _ in 0..skips {
-        drop(holder);
-        assert!(stage.patrol());
-        holder = stage.hold();
-        slow.poll();
-    }
-    slow
-}
-
-#[test]
-fn a_longer_grace_holds_against_other_tasks_only() {
-    for (is_sibling, graces) in [(false, 16), (true, 1)] {
-        let stage = MutexStage::new(ORDERED);
-        let slow = slow_waiter(&stage, 4);
-        let fresh = if is_sibling { stage.writer().beside(&slow) } else { stage.writer() }.queued();
-        assert_eq!(stage.graces(|| _ = stage.drain(&[&fresh])), graces);
-        stage.finish(&[&slow]);
-    }
-}
-
-#[test]
-fn a_sibling_that_joins_during_a_longer_grace_ends_it() {
-    let stage = MutexStage::new(ORDERED);
-    let slow = slow_waiter(&stage, 4);
-    while stage.graces(|| (0..12).for_each(|_| _ = stage.tick())) == 0 {}
-    let fresh = stage.writer().beside(&slow).queued();
-    assert!(stage.graces(|| _ = stage.drain(&[&fresh])) <= 1);
-}
-
-#[test]
-fn a_fresh_waiter_waits_one_grace_for_all_its_siblings_that_have_come_back() {
-    let stage = MutexStage::new(ORDERED);
-    let (holder, [first]) = (stage.hold(), stage.queue());
-    let siblings = many(15, || stage.writer().beside(&first));
-    drop(holder);
-    while stage.patrol() {}
-    let holder = stage.hold();
-    [&first].into_iter().chain(&siblings).for_each(Task::poll);
-    let fresh = stage.writer().beside(&first).queued();
-    drop(holder);
-    assert_eq!(stage.graces(|| assert_eq!(stage.drain(&[&fresh]), 1)), 1);
-}
-
-#[test]
-fn a_longer_grace_ends_with_its_waiter() {
-    let stage = MutexStage::new(ORDERED);
-    let (slow, [_silent, live]) = (slow_waiter(&stage, 4), stage.queue());
-    slow.cancel();
-    assert_eq!(stage.graces(|| _ = stage.drain(&[&live])), 1);
 }
 
 /// Counted in steps, where a list that was walked from its front each time would take 100 times more.
@@ -320,4 +246,80 @@ fn a_waiter_that_comes_back_leaves_an_earlier_one_its_turn() {
     second.poll();
     assert!(!second.is_done());
     stage.finish(&[&first, &second]);
+}
+
+#[test]
+fn one_drop_among_answers_has_nobody_asked() {
+    let stage = MutexStage::new(ORDERED);
+    let (holder, waiters) = (stage.hold(), stage.queue::<10>());
+    drop(holder);
+    waiters[0].cancel();
+    for waiter in &waiters[1..] {
+        assert_eq!(stage.tick(), Round::Counted);
+        waiter.poll();
+    }
+}
+
+#[test]
+fn a_run_of_drops_does_not_lengthen_the_silence_that_follows_it() {
+    for is_last_dropped in [false, true] {
+        let stage = MutexStage::new(ORDERED);
+        let (holder, waiters) = (stage.hold(), stage.queue::<4>());
+        drop(holder);
+        for dropped in &waiters[..3] {
+            stage.tick();
+            dropped.cancel();
+        }
+        if is_last_dropped {
+            stage.tick();
+            waiters[3].cancel();
+            let (holder, [_silent, live]) = (stage.hold(), stage.queue());
+            drop(holder);
+            assert_eq!(stage.drain(&[&live]), 1);
+        } else {
+            assert!(stage.patrol() && stage.try_hold().is_some());
+        }
+    }
+}
+
+#[test]
+fn a_first_lapse_grants_all_that_it_frees_and_so_does_one_after_the_queue_has_emptied() {
+    let stage = Stage::with_permits(0, ORDERED);
+    let _skipped = stage.keeper(1).queued();
+    stage.lock.add_permits(1);
+    assert!(stage.patrol() && stage.lock.forget_permits(1) == 1);
+    let waiters = many(10, || stage.keeper(1));
+    stage.lock.add_permits(3);
+    assert!(stage.patrol());
+    assert_eq!(woken(&waiters), 6);
+}
+
+#[test]
+fn for_a_while_after_a_lapse_the_watchdog_ticks_four_times_as_fast() {
+    let stage = MutexStage::new(ORDERED);
+    let period_after = |hand_overs| {
+        let time_one = |_| {
+            let (holder, [live], start) = (stage.hold(), stage.queue(), Tick::now());
+            drop(holder);
+            stage.tick();
+            live.poll();
+            Duration::from_nanos(Tick::now().nanos_since(start))
+        };
+        (0..hand_overs).map(time_one).collect::<Vec<_>>().pop()
+    };
+    assert_eq!(period_after(3), Some(GRACE));
+    let (holder, [_silent]) = (stage.hold(), stage.queue());
+    drop(holder);
+    assert!(stage.patrol());
+    assert_eq!([period_after(3), period_after(300)], [Some(GRACE / 4), Some(GRACE)]);
+}
+
+/// They have no id, and so cannot be told apart.
+#[test]
+fn after_a_lapse_a_future_outside_any_task_is_not_taken_for_the_skipped_one() {
+    let stage = MutexStage::new(PASSING);
+    let (holder, mut silent) = (stage.hold(), std::pin::pin!(stage.lock.lock()));
+    assert!(silent.as_mut().now_or_never().is_none());
+    drop(holder);
+    assert!(stage.patrol() && stage.lock.lock().now_or_never().is_some());
 }

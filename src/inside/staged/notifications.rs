@@ -106,3 +106,25 @@ fn notify_all_ends_the_wait_of_listeners_that_have_only_been_asked() {
     stage.lock.notify_all();
     assert_eq!(stage.drain(&[&listeners[3], &listeners[2]]), 0);
 }
+
+#[test]
+fn a_listener_that_is_polled_for_no_reason_goes_on_waiting_whoever_was_skipped_before() {
+    let (stage, listeners) = Stage::with_listeners(3);
+    stage.notify(1);
+    stage.drain(&[&listeners[1]]);
+    listeners[2].poll();
+    assert!(!listeners[2].is_done());
+}
+
+#[test]
+fn a_listener_that_was_woken_with_all_has_no_notification_to_pass_on() {
+    let (stage, mutex) = (Stage::with_listeners(0).0, Arc::new(Mutex::with_policy((), ORDERED)));
+    let guard = mutex.clone().try_lock_owned().unwrap();
+    let woken = stage.task(|stage| async move { drop(stage.lock.wait(guard).await) }).queued();
+    let _holder = mutex.try_lock().unwrap();
+    stage.lock.notify_all();
+    woken.poll();
+    let later = stage.listener().queued();
+    woken.cancel();
+    assert!(!later.is_woken());
+}

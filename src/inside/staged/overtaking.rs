@@ -104,3 +104,30 @@ fn a_caller_that_only_tries_gets_by_too() {
     });
     assert!(graces * GRACE.as_millis() >= 49, "{graces}");
 }
+
+#[test]
+fn each_writer_may_hold_others_back_for_the_whole_time() {
+    let stage = Stage::<RwLock<()>>::new(OVERTAKING);
+    let (_long_read, [gone, writer]) = (stage.reading(), stage.queue());
+    let reader = stage.reader().queued();
+    for _ in 0..5 {
+        stage.patrol();
+        gone.poll();
+    }
+    gone.cancel();
+    let graces = stage.graces(|| overtake(&stage, &[&writer], &reader));
+    assert!((49..=51).contains(&graces), "{graces}");
+}
+
+#[test]
+fn one_that_was_overtaken_stays_ahead_when_it_has_to_stand_aside_again() {
+    let stage = Stage::with_permits(1, OVERTAKING);
+    let [first, second, small] = [9, 9, 1].map(|permits| stage.keeper(permits).queued());
+    overtake(&stage, &[&first, &second], &small);
+    stage.lock.add_permits(9);
+    stage.lock.shrink_permits(8);
+    first.poll();
+    overtake(&stage, &[&first], &stage.keeper(1).queued());
+    stage.lock.add_permits(9);
+    assert!(first.is_woken() && !second.is_woken());
+}

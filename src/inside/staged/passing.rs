@@ -48,7 +48,7 @@ fn those_who_joined_in_order_are_through_before_anyone_passes() {
     stage.finish(&[&later]);
 }
 
-fn own_waiter_is_not_passed<L: Subject>() {
+pub(super) fn own_waiter_is_not_passed<L: Subject>() {
     let stage = Stage::<L>::new(PASSING);
     let (holder, [first]) = (stage.hold(), stage.queue());
     drop(holder);
@@ -162,6 +162,8 @@ fn a_waiter_that_finds_the_lock_taken_ends_passing() {
 fn a_newcomer_that_parks_stops_passing_only_until_the_next_release() {
     let stage = MutexStage::new(PASSING);
     stage.heat();
+    // The bound runs from its own join, however long the lock has been hot.
+    stage.clock.advance(BOUND * 2);
     let (holder, [parked]) = (stage.hold(), stage.queue());
     assert!(!stage.header().pace().is_hot());
     // Its spin was in vain, so the lock wants another look at its holds.
@@ -183,6 +185,19 @@ fn a_newcomer_that_parks_while_others_are_asked_leaves_the_lock_passing() {
         drop(passer);
         stage.finish(&[&asked, &newcomer]);
     }
+}
+
+#[test]
+fn one_that_parks_behind_an_overdue_waiter_is_not_passed_when_that_has_gone() {
+    let (stage, overdue) = with_an_asked_waiter();
+    let passer = stage.hold();
+    stage.clock.advance(BOUND * 2);
+    assert!(stage.take_the_seat());
+    let [parked] = stage.queue();
+    overdue.cancel();
+    drop(passer);
+    assert!(stage.try_hold().is_none());
+    stage.finish(&[&parked]);
 }
 
 #[test]

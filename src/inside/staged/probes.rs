@@ -152,6 +152,66 @@ fn a_new_turn_is_watched_at_once_while_the_watchdog_rests() {
     drop(long_read);
     assert_eq!(stage.graces(|| assert_eq!(stage.drain(&[&reader]), 1)), 1);
     stage.finish(&[&writer]);
+    assert!(!stage.header().is_locked());
+}
+
+#[test]
+fn so_is_a_writer_that_has_just_come_to_the_front() {
+    let stage = Stage::<RwLock<()>>::new(ORDERED);
+    let (_long_read, [live, _silent]) = (stage.reading(), stage.queue());
+    let reader = stage.reader().queued();
+    for _ in 0..8 {
+        stage.patrol();
+        live.poll();
+    }
+    stage.tick();
+    live.cancel();
+    assert_eq!(stage.graces(|| _ = stage.drain(&[&reader])), 2);
+}
+
+#[test]
+fn the_watchdog_does_not_keep_a_second_count_for_a_queue_that_has_cut_its_rest_short() {
+    let stage = Stage::<RwLock<()>>::new(ORDERED);
+    let (long_read, [writer], _reader) = (stage.reading(), stage.queue(), stage.reader().queued());
+    stage.patrol();
+    writer.poll();
+    stage.tick();
+    let _more = stage.reader().queued();
+    assert_eq!(stage.watchdog().posts(), 1);
+    drop(long_read);
+    assert_eq!(stage.watchdog().posts(), 2);
+    let _behind = stage.queue::<3>();
+    assert!(stage.patrol() && stage.patrol());
+    assert_eq!(stage.watchdog().posts(), 1);
+}
+
+#[test]
+fn a_writer_that_answered_once_is_asked_again_for_a_later_reader() {
+    let stage = Stage::<RwLock<()>>::new(ORDERED);
+    let (_long_read, [writer], gone) = (stage.reading(), stage.queue(), stage.reader().queued());
+    stage.patrol();
+    writer.poll();
+    gone.cancel();
+    assert!(!stage.patrol());
+    assert_eq!(stage.drain(&[&stage.reader().queued()]), 2);
+}
+
+#[test]
+fn a_new_waker_is_no_answer_to_a_probe() {
+    let stage = Stage::<RwLock<()>>::new(ORDERED);
+    let (_long_read, [writer], reader) = (stage.reading(), stage.queue(), stage.reader().queued());
+    (0..5).for_each(|_| writer.poll_with_new_waker());
+    assert_eq!(stage.graces(|| _ = stage.drain(&[&reader])), 2);
+}
+
+#[test]
+fn a_try_has_the_writer_asked_once_and_only_if_it_would_have_fitted() {
+    let stage = Stage::<RwLock<()>>::new(ORDERED);
+    let (_long_read, [writer]) = (stage.reading(), stage.queue());
+    assert!(stage.lock.try_write().is_err() && !stage.patrol());
+    assert!(stage.lock.try_read().is_err() && stage.patrol());
+    writer.poll();
+    assert!(!stage.patrol());
 }
 
 #[test]

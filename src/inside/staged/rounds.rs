@@ -10,22 +10,23 @@ use super::task::{Task, many, woken};
 use crate::patrol::delivery;
 use crate::patrol::stand_in::Round;
 use crate::sys::clock::Tick;
+use crate::sys::elsewhere;
 use crate::{Mutex, RwLock, Semaphore};
 
 type MutexStage = Stage<Mutex<()>>;
 
-fn patrols() -> usize {
+pub(super) fn patrols() -> usize {
     Handle::current().metrics().num_alive_tasks()
 }
 
-async fn rounds(count: usize) {
+pub(super) async fn rounds(count: usize) {
     for _ in 0..count {
         yield_now().await;
     }
 }
 
 /// `None` if that takes a thousand.
-async fn rounds_until_woken(task: &Task) -> Option<usize> {
+pub(super) async fn rounds_until_woken(task: &Task) -> Option<usize> {
     for round in 0..1_000 {
         if task.is_woken() {
             return Some(round);
@@ -78,6 +79,18 @@ async fn a_grace_is_sixteen_rounds() {
 }
 
 #[tokio::test]
+async fn one_task_counts_however_many_join_meanwhile() {
+    let stage = Stage::with_permits(0, BY_ROUNDS);
+    let mut waiters = vec![stage.keeper(1).queued(), stage.keeper(2).queued()];
+    stage.lock.add_permits(2);
+    for _ in 0..5 {
+        rounds(1).await;
+        waiters.push(stage.keeper(1).queued());
+    }
+    assert_eq!(patrols(), 1);
+}
+
+#[tokio::test]
 async fn a_grace_that_is_set_by_hand_is_real_time() {
     let stage = MutexStage::new(ORDERED);
     let (holder, [_silent, live]) = (stage.hold(), stage.queue());
@@ -109,26 +122,6 @@ async fn however_slow_the_rounds_are_the_watchdog_leaves_them_to_count() {
 }
 
 #[test]
-fn the_watchdog_takes_over_at_once_from_a_runtime_that_has_shut_down() {
-    for count in 0..4 {
-        let (stage, runtime) = (MutexStage::new(BY_ROUNDS), Builder::new_current_thread().build());
-        let (holder, [_silent, live], start) = (stage.hold(), stage.queue(), Tick::now());
-        runtime.unwrap().block_on(async { (drop(holder), rounds(count).await).0 });
-        assert_eq!(stage.drain(&[&live]), 1);
-        assert!(Tick::now().nanos_since(start) < 30_000_000);
-    }
-}
-
-#[test]
-fn the_watchdog_takes_over_at_once_on_a_thread_that_has_a_handle_and_no_scheduler() {
-    let (stage, runtime) = (MutexStage::new(BY_ROUNDS), Builder::new_current_thread().build());
-    let (holder, [_silent, live], start) = (stage.hold(), stage.queue(), Tick::now());
-    runtime.unwrap().handle().block_on(async { drop(holder) });
-    assert_eq!(stage.drain(&[&live]), 1);
-    assert!(Tick::now().nanos_since(start) < 30_000_000);
-}
-
-#[test]
 fn a_deferred_wake_is_noted_until_its_round_ends_and_only_in_a_poll() {
     let stage = MutexStage::new(BY_ROUNDS);
     let queue = stage.header().address();
@@ -149,13 +142,17 @@ async fn a_live_writer_behind_a_long_read_lets_the_runtime_go_idle() {
     rounds(3).await;
     assert!(patrols() == 0 && !reader.is_woken());
 
-    // If it falls silent after that, the watchdog asks again, and the runtime counts the grace.
-    assert!(stage.patrol() && writer.is_woken());
-    stage.drain(&[&reader]);
+    // If it falls silent after that, the watchdog asks again. It allows for a blocked runtime.
+    assert!(elsewhere(|| stage.patrol()) && writer.is_woken());
+    assert!((0..50).all(|_| elsewhere(|| stage.tick()) == Round::Counted));
+
+    // The runtime counts the grace itself once it has used the lock again.
+    let _later = stage.reader().queued();
+    assert!(rounds_until_woken(&reader).await.is_some());
 }
 
 /// A waiter that has come back from a skip and has its turn again, and one behind it.
-async fn with_a_longer_grace(stage: &MutexStage) -> [Task; 2] {
+pub(super) async fn with_a_longer_grace(stage: &MutexStage) -> [Task; 2] {
     let (holder, [slow, live]) = (stage.hold(), stage.queue());
     drop(holder);
     rounds_until_woken(&live).await;
@@ -197,4 +194,35 @@ async fn the_patrol_does_not_sleep_through_what_follows_a_longer_grace() {
         }
         assert!(rounds_until_woken(&live).await.is_some());
     }
+}
+
+#[tokio::test(start_paused = true)]
+async fn nor_through_a_silent_turn_that_was_out_beside_it() {
+    let stage = Stage::with_permits(0, BY_ROUNDS);
+    let slow = stage.keeper(1).queued();
+    stage.lock.add_permits(1);
+    rounds(40).await;
+    assert_eq!(stage.lock.forget_permits(1), 1);
+    slow.poll();
+    let [_silent, live] = [(); 2].map(|()| stage.keeper(1).queued());
+    stage.lock.add_permits(2);
+    rounds(40).await;
+    slow.poll();
+    assert!(rounds_until_woken(&live).await.is_some());
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_longer_grace_that_follows_an_answered_probe_is_virtual_time_too() {
+    let stage = Stage::<RwLock<()>>::new(BY_ROUNDS);
+    let (long_read, [slow], first) = (stage.reading(), stage.queue(), stage.reader().queued());
+    assert!(rounds_until_woken(&first).await.is_some());
+    first.poll();
+    slow.poll();
+    let reader = stage.reader().queued();
+    assert!(rounds_until_woken(&slow).await.is_some());
+    slow.poll();
+    rounds(3).await;
+    drop(long_read);
+    tokio::time::sleep(Duration::from_millis(25)).await;
+    assert!(reader.is_woken());
 }

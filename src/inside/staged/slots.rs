@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use super::stage::{ORDERED, Stage};
-use super::stops::{at_every_step, stop_outside_the_lock};
+use super::stops::{at_every_step, stop_at, stop_outside_the_lock};
+use super::task::{Op, dropping};
 use crate::wait::{Gate, Handle};
 use crate::{OwnedRwLockReadGuard, RwLock, RwLockUpgradableReadGuard};
 
@@ -128,12 +129,38 @@ fn a_leaked_guard_holds_its_own_lock_wherever_that_moves_and_no_other() {
     assert!(moved.try_write().is_err());
 }
 
-#[test]
-fn no_spell_begins_with_a_limit_on_readers_or_while_anyone_waits() {
-    let stage = RwStage::with_places(1_000, ORDERED);
-    stage.lock.gate().collide();
-    assert!(!stage.uses_slots());
+/// Whether a read begins a spell if the `rival` runs before any one of its first steps.
+fn can_begin_a_spell(stage: fn() -> RwStage, rival: fn(&RwStage) -> Op) -> bool {
+    (0..5).any(|stop| {
+        let (stage, mut read) = (stage(), None);
+        let rival = rival(&stage);
+        stop_at(stop, || read = stage.lock.try_read().ok(), rival);
+        stage.uses_slots()
+    })
+}
 
+#[test]
+fn one_collision_begins_a_spell_if_it_is_with_a_reader_and_readers_have_no_limit() {
+    let read = |stage: &RwStage| stage.op(|stage| std::mem::forget(stage.lock.try_read()));
+    assert!(can_begin_a_spell(|| RwStage::new(ORDERED), read));
+    assert!(!can_begin_a_spell(|| RwStage::with_places(1_000, ORDERED), read));
+    assert!(!can_begin_a_spell(|| RwStage::new(ORDERED), |stage| dropping(stage.hold())));
+}
+
+#[test]
+fn two_readers_that_collide_at_once_begin_one_spell() {
+    at_every_step(|_, stop| {
+        let stage = RwStage::new(ORDERED);
+        let rival = stage.op(|stage| stage.lock.gate().collide());
+        let was_stopped = stop_at(stop, || stage.lock.gate().collide(), rival);
+        assert!(stage.uses_slots());
+        stage.end();
+        was_stopped
+    });
+}
+
+#[test]
+fn no_spell_begins_while_anyone_waits() {
     let stage = RwStage::new(ORDERED);
     let (_read, [_writer]) = (stage.reading(), stage.queue());
     stage.lock.gate().collide();

@@ -4,13 +4,14 @@ use std::cell::Cell;
 use std::rc::Rc;
 use std::time::Duration;
 
-use super::heartbeats::{BUDGET, spinning, with_an_asked_waiter};
+use super::heartbeats::{BUDGET, spinning, stop_mid_spin, with_an_asked_waiter};
 use super::stage::{Stage, Subject};
 use super::stops::stop_at;
 use super::task::{Task, dropping};
+use super::timing::untried;
 use crate::pace::Pace;
 use crate::sys::clock::Tick;
-use crate::sys::rig::{self, ManualClock};
+use crate::sys::rig;
 use crate::{Mutex, Policy};
 
 fn time_to_poll(task: &Task) -> Duration {
@@ -34,9 +35,7 @@ fn a_spin_ends_with_its_budget_and_nobody_else_spins_on_a_stalled_holder() {
 
 #[test]
 fn a_task_spins_only_where_holds_have_been_short() {
-    let clock = ManualClock::moving_per_read(Duration::from_nanos(100));
-    let policy = Policy::DEFAULT.with_spin_budget(BUDGET);
-    let stage = Stage::untried(Mutex::with_policy((), policy), clock);
+    let stage = untried(BUDGET);
     for are_holds_short in [false, true] {
         let spins = (0..1_000).filter(|&round| {
             if round == 0 && are_holds_short {
@@ -50,6 +49,49 @@ fn a_task_spins_only_where_holds_have_been_short() {
         });
         assert_eq!(spins.count(), if are_holds_short { 4 } else { 0 });
     }
+}
+
+#[test]
+fn a_task_does_not_spin_after_a_skip_and_nor_does_the_one_that_was_skipped() {
+    let stage = untried(BUDGET);
+    let (holder, [skipped]) = (stage.hold(), stage.queue());
+    drop(holder);
+    assert!(stage.patrol());
+    let (_holder, newcomer) = (stage.hold(), stage.writer());
+    assert!(time_to_poll(&newcomer) < BUDGET / 100);
+    newcomer.cancel();
+    stage.header().note_short_holds();
+    assert!(time_to_poll(&skipped) < BUDGET / 100);
+}
+
+#[test]
+fn a_thread_spins_on_a_lock_whose_holds_are_unknown() {
+    let stage = untried(BUDGET);
+    let holder = stage.hold();
+    let thread =
+        stage.task(|it| async move { assert!(it.lock.blocking_lock_timeout(BUDGET * 2).is_ok()) });
+    let release = stage.op(|stage| {
+        drop(holder);
+        assert!(stage.header().is_idle(), "the lock should be the spinner's already");
+    });
+    stop_mid_spin(&stage, &thread, release);
+}
+
+#[test]
+fn a_hot_lock_stays_hot_for_a_spinner_that_is_handed_it() {
+    let stage = spinning::<Mutex<()>>(Policy::DEFAULT);
+    let holder = stage.hold();
+    stage.take_the_seat();
+    let release = stage.op(|stage| (assert!(stage.header().pace().is_hot()), drop(holder)).1);
+    stop_mid_spin(&stage, &stage.writer(), release);
+}
+
+#[test]
+fn a_spin_that_a_timeout_cuts_short_says_nothing_of_the_holds() {
+    let stage = spinning::<Mutex<()>>(Policy::FIFO);
+    let _holder = stage.hold();
+    assert!(stage.lock.blocking_lock_timeout(BUDGET / 2).is_err());
+    assert_eq!(stage.header().pace(), Pace::SHORT);
 }
 
 #[test]

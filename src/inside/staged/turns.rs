@@ -248,6 +248,7 @@ fn turns_may_keep_more_permits_than_fit_in_32_bits() {
     let stage = Stage::with_permits(0, ORDERED);
     let [first, second, _silent, live] = [(); 4].map(|()| stage.keeper(EACH).queued());
     stage.lock.add_permits(all);
+    stage.tick();
     assert_eq!(stage.drain(&[&second, &first]), 0);
     assert_eq!(stage.drain(&[&live]), 1);
     stage.lock.add_permits(1);

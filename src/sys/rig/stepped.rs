@@ -3,10 +3,24 @@
 
 use super::shipped;
 pub(crate) use super::shipped::{
-    Cell, Parker, UnsafeCell, const_fn, order_seq_cst, spin_loop, thread, thread_number,
+    Cell, Parker, UnsafeCell, const_fn, order_seq_cst, spin_loop, thread,
 };
 
 pub(crate) const SPIN_ROUNDS: u32 = shipped::SPIN_ROUNDS;
+
+thread_local!(static IS_ELSEWHERE: Cell<bool> = const { Cell::new(false) });
+
+pub(crate) fn thread_number() -> u32 {
+    shipped::thread_number() + if IS_ELSEWHERE.get() { 1 << 15 } else { 0 }
+}
+
+/// Has the locks take `body` for another thread's work.
+pub(crate) fn elsewhere<R>(body: impl FnOnce() -> R) -> R {
+    let outer = IS_ELSEWHERE.replace(true);
+    let result = body();
+    IS_ELSEWHERE.set(outer);
+    result
+}
 
 pub(crate) fn yield_again(times_so_far: u32) {
     shipped::yield_again(times_so_far);

@@ -1,0 +1,98 @@
+//! Upgradable readers that stand aside, and upgrades that go ahead.
+
+use super::stage::{ORDERED, PASSING, Stage};
+use super::task::{Task, many};
+use crate::{RwLock, RwLockUpgradableReadGuard, RwLockWriteGuard};
+
+type RwStage = Stage<RwLock<()>>;
+
+#[test]
+fn a_read_gets_by_a_waiting_upgradable_reader_at_its_first_poll() {
+    let stage = RwStage::new(ORDERED);
+    let holder = stage.lock.try_upgradable_read().unwrap();
+    let (second, reader) = (stage.upgradable_reader().queued(), stage.reader());
+    reader.poll();
+    assert!(reader.is_done());
+    drop(holder);
+    stage.finish(&[&second]);
+}
+
+#[test]
+fn reads_on_both_sides_of_a_waiting_upgradable_reader_are_woken_together() {
+    let stage = RwStage::new(ORDERED);
+    let (_holder, [writer]) = (stage.lock.try_upgradable_read().unwrap(), stage.queue());
+    let waiters = [stage.reader(), stage.upgradable_reader(), stage.reader()].map(Task::queued);
+    writer.cancel();
+    assert_eq!(waiters.each_ref().map(Task::is_woken), [true, false, true]);
+}
+
+#[test]
+fn one_that_comes_back_from_a_skip_stands_aside_ahead_of_later_ones() {
+    let stage = RwStage::new(ORDERED);
+    let holder = stage.lock.try_upgradable_read().unwrap();
+    let skipped = stage.upgradable_reader().queued();
+    drop(holder);
+    assert!(stage.patrol());
+    let holder = stage.lock.try_upgradable_read().unwrap();
+    let later = stage.upgradable_reader().queued();
+    drop(stage.reading());
+    skipped.poll();
+    drop(stage.reading());
+    drop(holder);
+    assert!(skipped.is_woken() && !later.is_woken());
+    stage.finish(&[&skipped, &later]);
+}
+
+#[test]
+fn one_that_has_been_recalled_can_leave_before_it_has_a_turn() {
+    let stage = RwStage::with_places(2, ORDERED);
+    let (holder, read) = (stage.lock.try_upgradable_read().unwrap(), stage.reading());
+    let (recalled, silent) = (stage.upgradable_reader().queued(), many(3, || stage.reader()));
+    drop(read);
+    // The last reader is asked, and nobody has a turn until it answers.
+    assert!(stage.patrol() && stage.patrol());
+    drop(holder);
+    assert!(!recalled.is_woken());
+    recalled.cancel();
+    stage.finish(&silent.iter().collect::<Vec<_>>());
+}
+
+#[test]
+fn a_lock_is_not_hot_while_anyone_stands_aside() {
+    let stage = RwStage::new(PASSING);
+    let holder = stage.lock.try_upgradable_read().unwrap();
+    let second = stage.upgradable_reader().queued();
+    stage.heat();
+    second.poll();
+    drop(stage.reading());
+    stage.heat();
+    assert!(!stage.header().pace().is_hot());
+    drop(holder);
+    stage.finish(&[&second]);
+}
+
+#[test]
+fn try_upgrade_takes_back_a_readers_turn_only_if_it_then_succeeds() {
+    for has_other_reader in [false, true] {
+        let stage = RwStage::new(ORDERED);
+        let other = has_other_reader.then(|| stage.reading());
+        let (holder, [writer]) = (stage.lock.try_upgradable_read().unwrap(), stage.queue());
+        let reader = stage.reader().queued();
+        writer.cancel();
+        let upgraded = RwLockUpgradableReadGuard::try_upgrade(holder);
+        assert_eq!([upgraded.is_ok(), stage.header().has_rare_books()], [!has_other_reader; 2]);
+        drop((upgraded, other));
+        stage.finish(&[&reader]);
+    }
+}
+
+#[test]
+fn a_write_that_becomes_an_upgradable_read_lets_in_plain_readers_only() {
+    let stage = RwStage::new(ORDERED);
+    let write = stage.lock.try_write().unwrap();
+    let waiters = [stage.upgradable_reader(), stage.reader()].map(Task::queued);
+    let holder = RwLockWriteGuard::downgrade_to_upgradable(write);
+    assert_eq!(waiters.each_ref().map(Task::is_woken), [false, true]);
+    drop(holder);
+    stage.finish(&waiters.each_ref());
+}
