@@ -35,14 +35,13 @@ fn so_it_is_with_one_that_has_not_answered_a_probe() {
 fn too_many_permits_are_refused_in_every_mode() {
     let stage = Stage::with_permits(0, ORDERED);
     let skipped = stage.keeper(1).queued();
-    stage.lock.add_permits(Semaphore::MAX_PERMITS);
+    stage.lock.add_permits(Semaphore::MAX_PERMITS - 1);
     assert!(stage.patrol());
     for mode in [Mode::Barred, Mode::Open] {
         assert_eq!(stage.header().summary().mode(), mode);
-        assert!(catch_unwind(AssertUnwindSafe(|| stage.lock.add_permits(1))).is_err());
-        assert_eq!(stage.lock.forget_permits(1), 1);
+        let panic = catch_unwind(AssertUnwindSafe(|| stage.lock.add_permits(2))).unwrap_err();
+        assert!(panic.downcast::<String>().unwrap().contains("would overflow MAX_PERMITS"));
         assert_eq!(stage.lock.available_permits(), Semaphore::MAX_PERMITS - 1);
-        stage.lock.add_permits(1);
         skipped.cancel();
     }
 }

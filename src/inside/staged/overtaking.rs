@@ -108,6 +108,10 @@ fn a_caller_that_only_tries_gets_by_too() {
 #[test]
 fn each_writer_may_hold_others_back_for_the_whole_time() {
     let stage = Stage::<RwLock<()>>::new(OVERTAKING);
+    // While this one is away, the queue keeps its notes on who has held others back.
+    let (holder, [_skipped]) = (stage.hold(), stage.queue());
+    drop(holder);
+    assert!(stage.patrol());
     let (_long_read, [gone, writer]) = (stage.reading(), stage.queue());
     let reader = stage.reader().queued();
     for _ in 0..5 {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::stage::{ORDERED, Stage};
 use super::stops::{at_every_step, stop_at, stop_outside_the_lock};
-use super::task::{Op, dropping};
+use super::task::{Op, Task, dropping};
 use crate::wait::{Gate, Handle};
 use crate::{OwnedRwLockReadGuard, RwLock, RwLockUpgradableReadGuard};
 
@@ -129,22 +129,33 @@ fn a_leaked_guard_holds_its_own_lock_wherever_that_moves_and_no_other() {
     assert!(moved.try_write().is_err());
 }
 
-/// Whether a read begins a spell if the `rival` runs before any one of its first steps.
-fn can_begin_a_spell(stage: fn() -> RwStage, rival: fn(&RwStage) -> Op) -> bool {
+/// Whether a read begins a spell if the `rival` runs before any one of its first steps. The rival's
+/// task keeps what it has taken.
+fn can_begin_a_spell(stage: fn() -> RwStage, rival: fn(&RwStage) -> (Op, Task)) -> bool {
     (0..5).any(|stop| {
-        let (stage, mut read) = (stage(), None);
-        let rival = rival(&stage);
-        stop_at(stop, || read = stage.lock.try_read().ok(), rival);
-        stage.uses_slots()
+        let stage = stage();
+        let (rival, guard) = rival(&stage);
+        stop_at(stop, || drop(stage.lock.try_read()), rival);
+        let has_begun = stage.uses_slots();
+        guard.cancel();
+        assert!(stage.try_hold().is_some(), "a place has been lost");
+        has_begun
     })
 }
 
 #[test]
 fn one_collision_begins_a_spell_if_it_is_with_a_reader_and_readers_have_no_limit() {
-    let read = |stage: &RwStage| stage.op(|stage| std::mem::forget(stage.lock.try_read()));
+    let read = |stage: &RwStage| {
+        let reader = stage.task(|stage| async move {
+            let _guard = stage.reading();
+            std::future::pending().await
+        });
+        (reader.polling(), reader)
+    };
+    let end_write = |stage: &RwStage| (dropping(stage.hold()), Task::new(async {}));
     assert!(can_begin_a_spell(|| RwStage::new(ORDERED), read));
     assert!(!can_begin_a_spell(|| RwStage::with_places(1_000, ORDERED), read));
-    assert!(!can_begin_a_spell(|| RwStage::new(ORDERED), |stage| dropping(stage.hold())));
+    assert!(!can_begin_a_spell(|| RwStage::new(ORDERED), end_write));
 }
 
 #[test]

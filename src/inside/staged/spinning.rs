@@ -75,6 +75,7 @@ fn a_thread_spins_on_a_lock_whose_holds_are_unknown() {
         assert!(stage.header().is_idle(), "the lock should be the spinner's already");
     });
     stop_mid_spin(&stage, &thread, release);
+    assert!(!stage.header().has_rare_books(), "it should not count as skipped");
 }
 
 #[test]

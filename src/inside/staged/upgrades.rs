@@ -27,20 +27,21 @@ fn reads_on_both_sides_of_a_waiting_upgradable_reader_are_woken_together() {
 }
 
 #[test]
-fn one_that_comes_back_from_a_skip_stands_aside_ahead_of_later_ones() {
+fn those_that_come_back_from_a_skip_stand_aside_in_their_order() {
     let stage = RwStage::new(ORDERED);
     let holder = stage.lock.try_upgradable_read().unwrap();
-    let skipped = stage.upgradable_reader().queued();
+    let [first, second] = [(); 2].map(|()| stage.upgradable_reader().queued());
     drop(holder);
-    assert!(stage.patrol());
-    let holder = stage.lock.try_upgradable_read().unwrap();
-    let later = stage.upgradable_reader().queued();
-    drop(stage.reading());
-    skipped.poll();
-    drop(stage.reading());
+    assert!(stage.patrol() && stage.patrol());
+    let (holder, later) = (stage.lock.try_upgradable_read().unwrap(), stage.upgradable_reader());
+    for waiter in [&later, &first, &second] {
+        waiter.poll();
+        drop(stage.reading());
+    }
     drop(holder);
-    assert!(skipped.is_woken() && !later.is_woken());
-    stage.finish(&[&skipped, &later]);
+    for waiter in [&first, &second, &later] {
+        assert_eq!(stage.drain(&[waiter]), 0);
+    }
 }
 
 #[test]
