@@ -85,10 +85,6 @@ use_thread_sanitizer() {
     export CARGO_BUILD_TARGET=$HOST TSAN_OPTIONS="die_after_fork=0 halt_on_error=1"
 }
 
-# Optimising std as well would cost minutes.
-# shellcheck disable=SC2034
-TORTURE=(cargo run --example torture --config profile.dev.package.heartlock.opt-level=1 --)
-
 # Naming the target keeps RUSTFLAGS from build scripts and macros, so that they are built once.
 use_loom() {
     export RUSTFLAGS="--cfg heartlock_loom" CARGO_BUILD_TARGET=$HOST
