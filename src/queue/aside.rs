@@ -2,7 +2,7 @@
 //!
 //! | Who | Stands aside | Returns to the front |
 //! |---|---|---|
-//! | a waiter for the [odd permit](Kind::Odd) | while that is taken | when it fits |
+//! | a waiter for the [odd permit](Kind::Odd) | while that is taken | when it is free |
 //! | any that does not fit | once it has held others back for [too long](crate::Policy::with_overtaking_after) | when it fits |
 //!
 //! They wait in a list of their own, oldest first. Each moves once or twice, so a long line of them
@@ -89,7 +89,9 @@ fn oldest_ready<'a>(guard: &QueueGuard<'a>) -> Option<&'a Node> {
     let mut left = if oldest.overtaking.nanos().is_some() { LONGEST_SEARCH } else { 1 };
     let mut found = ptr::null::<Node>();
     let look = |node: &Node| {
-        let is_ready = node.demand().fits(free);
+        // It returns even if it lacks a place, or a later reader could take the next one.
+        let is_ready =
+            if node.kind == Kind::Odd { free % 2 == 1 } else { node.demand().fits(free) };
         if is_ready {
             found = node;
         }

@@ -169,14 +169,34 @@ pub(crate) fn between_forks<R>(body: impl FnOnce() -> R) -> R {
     body()
 }
 
-/// Makes [`between_forks`] take effect, and has each child call `in_child`. To be called once for
-/// each `in_child`.
+/// Makes [`between_forks`] take effect, and has each child call `in_child`, perhaps more than once.
 #[cfg_attr(not(unix), expect(unused_variables, reason = "there is no fork"))]
-pub(crate) fn on_fork(in_child: extern "C" fn()) {
-    // SAFETY: the handlers are functions that live as long as the process.
-    #[cfg(unix)]
-    unsafe {
-        libc::pthread_atfork(Some(hold_off_fork), Some(allow_fork), Some(allow_fork));
-        libc::pthread_atfork(None, None, Some(in_child));
+pub(crate) fn on_fork(is_handled: &AtomicBool, in_child: extern "C" fn()) {
+    at_least_once(is_handled, || {
+        // SAFETY: the handlers are functions that live as long as the process.
+        #[cfg(unix)]
+        unsafe {
+            libc::pthread_atfork(Some(hold_off_fork), Some(allow_fork), Some(allow_fork));
+            libc::pthread_atfork(None, None, Some(in_child));
+        }
+    });
+}
+
+/// Returns only once `body` has run to its end. Racing callers each run it, since a fork could take
+/// away a thread that another was waiting for.
+fn at_least_once(is_done: &AtomicBool, body: impl FnOnce()) {
+    if !is_done.load(Acquire) {
+        body();
+        is_done.store(true, Release);
     }
+}
+
+#[cfg(all(test, not(heartlock_loom)))]
+#[test]
+fn a_caller_does_not_rely_on_one_that_is_half_way_through() {
+    let (is_done, runs) = (AtomicBool::new(false), Cell::new(0));
+    let call = || at_least_once(&is_done, || runs.set(runs.get() + 1));
+    at_least_once(&is_done, || (call(), assert_eq!(runs.get(), 1)).0);
+    call();
+    assert_eq!(runs.get(), 1);
 }

@@ -59,6 +59,19 @@ fn one_that_has_been_recalled_can_leave_before_it_has_a_turn() {
 }
 
 #[test]
+fn one_that_lacks_only_a_place_is_ahead_of_a_later_reader_that_comes_back() {
+    let stage = RwStage::with_places(2, ORDERED);
+    let (holder, read) = (stage.lock.try_upgradable_read().unwrap(), stage.reading());
+    let [first, skipped, last] =
+        [stage.upgradable_reader(), stage.reader(), stage.reader()].map(Task::queued);
+    drop(read);
+    assert!(stage.patrol() && last.is_woken());
+    let _holder = RwLockUpgradableReadGuard::downgrade(holder);
+    skipped.poll();
+    assert!(first.is_woken() && !skipped.is_done());
+}
+
+#[test]
 fn a_lock_is_not_hot_while_anyone_stands_aside() {
     let stage = RwStage::new(PASSING);
     let holder = stage.lock.try_upgradable_read().unwrap();

@@ -29,8 +29,8 @@ impl Generation {
             GENERATION.fetch_add(1, Relaxed);
         }
 
-        if HAS_WATCHDOG && !IS_FORK_HANDLED.load(Relaxed) && !IS_FORK_HANDLED.swap(true, Relaxed) {
-            os::on_fork(in_child);
+        if HAS_WATCHDOG {
+            os::on_fork(&IS_FORK_HANDLED, in_child);
         }
         Self::peek()
     }
