@@ -4,6 +4,9 @@ use std::time::Duration;
 
 use super::platform::{SPIN_ROUNDS, nap, spin_loop, yield_again};
 
+/// Each attempt takes a cache line from the thread that is waited for, so the pause between them
+/// doubles this often.
+const MOST_DOUBLINGS: u32 = 3;
 const YIELDS: u32 = 8;
 
 #[derive(Default)]
@@ -34,7 +37,7 @@ impl Backoff {
     #[cold]
     pub(crate) fn wait(&mut self) {
         match self.rounds.checked_sub(SPIN_ROUNDS) {
-            None => (0..=self.rounds.min(3)).for_each(|_| spin_loop()),
+            None => (0..2 << self.rounds.min(MOST_DOUBLINGS)).for_each(|_| spin_loop()),
             Some(yields @ ..YIELDS) => yield_again(yields),
             Some(more) => nap(Duration::from_micros(16 << (more - YIELDS).min(6))),
         }
