@@ -6,6 +6,7 @@ use tokio::runtime::{Builder, Runtime};
 
 use super::heartbeats::BUDGET;
 use super::passing::own_waiter_is_not_passed;
+use super::patience::graces_behind_a_slow_future;
 use super::rounds::{patrols, rounds, rounds_until_woken, with_a_longer_grace};
 use super::stage::{BY_ROUNDS, Holder, Stage};
 use super::task::Task;
@@ -150,4 +151,26 @@ fn on_a_worker_it_does_not() {
 #[tokio::test]
 async fn a_task_of_a_current_thread_runtime_does_not_pass_its_own_waiter() {
     own_waiter_is_not_passed::<Mutex<()>>();
+}
+
+#[tokio::test]
+async fn futures_in_block_on_are_siblings_only_on_one_thread() {
+    assert_eq!([false, true].map(graces_behind_a_slow_future), [1, 2]);
+}
+
+/// Such a runtime skips only a waiter that it has failed to poll, so there is nobody to let by.
+#[tokio::test]
+async fn a_task_of_a_current_thread_runtime_does_not_give_way_to_its_skipped_waiter() {
+    let stage = MutexStage::new(BY_ROUNDS);
+    let mut skipped = Vec::new();
+    // The second joins while the first is away, and so by the longer path.
+    for _ in 0..2 {
+        let (holder, [waiter]) = (stage.hold(), stage.queue());
+        drop(holder);
+        rounds(40).await;
+        let sibling = stage.writer().beside(&waiter);
+        sibling.poll();
+        assert!(sibling.is_done());
+        skipped.push(waiter);
+    }
 }

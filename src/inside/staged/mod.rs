@@ -15,6 +15,7 @@ mod rounds;
 mod slots;
 mod spinning;
 mod stops;
+mod threads;
 mod thrift;
 mod timing;
 mod turns;

@@ -128,3 +128,13 @@ fn a_listener_that_was_woken_with_all_has_no_notification_to_pass_on() {
     woken.cancel();
     assert!(!later.is_woken());
 }
+
+#[test]
+fn a_skipped_listener_that_returns_ends_the_growth_of_batches() {
+    let (stage, listeners) = Stage::with_listeners(20);
+    stage.notify(1);
+    stage.patrol();
+    listeners[0].poll();
+    stage.patrol();
+    assert_eq!(woken(&listeners), 3);
+}

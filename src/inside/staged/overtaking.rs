@@ -1,7 +1,7 @@
 //! A live first waiter that does not fit, under a policy that lets others go by it.
 
 use super::stage::{GRACE, ORDERED, Stage};
-use super::task::Task;
+use super::task::{Task, many};
 use crate::wait::Handle;
 use crate::{Policy, RwLock, RwLockUpgradableReadGuard};
 
@@ -134,4 +134,37 @@ fn one_that_was_overtaken_stays_ahead_when_it_has_to_stand_aside_again() {
     overtake(&stage, &[&first], &stage.keeper(1).queued());
     stage.lock.add_permits(9);
     assert!(first.is_woken() && !second.is_woken());
+}
+
+#[test]
+fn so_does_one_that_was_recalled_and_had_no_turn() {
+    let stage = Stage::with_permits(1, OVERTAKING);
+    let [first, second, small] = [9, 9, 1].map(|permits| stage.keeper(permits).queued());
+    overtake(&stage, &[&first, &second], &small);
+    // The last of these is asked, and nobody has a turn until it has gone.
+    let silent = many(3, || stage.keeper(1));
+    stage.lock.add_permits(1);
+    assert!(stage.patrol() && stage.patrol());
+    stage.lock.add_permits(8);
+    stage.lock.shrink_permits(8);
+    silent.iter().for_each(Task::cancel);
+    overtake(&stage, &[&first], &stage.keeper(1).queued());
+    stage.lock.add_permits(9);
+    assert!(first.is_woken() && !second.is_woken());
+}
+
+#[test]
+fn a_longer_grace_ends_when_its_waiter_stands_aside() {
+    let stage = Stage::with_permits(0, ORDERED.with_overtaking_after(GRACE * 8));
+    let slow = stage.keeper(2).queued();
+    for _ in 0..4 {
+        stage.lock.add_permits(2);
+        assert!(stage.patrol() && stage.lock.forget_permits(2) == 2);
+        slow.poll();
+    }
+    let [silent, live] = [(); 2].map(|()| stage.keeper(1).queued());
+    stage.lock.add_permits(1);
+    // It is probed, and its time is up before its grace is.
+    assert!(stage.patrol() && stage.patrol() && silent.is_woken());
+    assert_eq!(stage.graces(|| _ = stage.drain(&[&live])), 1);
 }

@@ -1,7 +1,12 @@
 //! The longer grace of a waiter that has come back from a skip.
 
+use std::pin::pin;
+
+use futures::FutureExt;
+
 use super::stage::{ORDERED, Stage};
 use super::task::{Task, many};
+use crate::patrol::stand_in::Round;
 use crate::sys::elsewhere;
 use crate::{Mutex, RwLock};
 
@@ -173,4 +178,51 @@ fn a_slow_writer_has_its_longer_grace_to_answer_a_probe_in() {
         assert_eq!(stage.graces(|| _ = stage.drain(&[&reader])), graces);
         writer.poll();
     }
+}
+
+#[test]
+fn a_waiter_that_is_only_asked_has_no_longer_grace() {
+    let stage = MutexStage::new(ORDERED);
+    let (holder, waiters) = (stage.hold(), stage.queue::<3>());
+    skip_all(&stage, holder, &waiters.each_ref());
+    assert_eq!([(); 3].map(|()| stage.graces(|| assert!(stage.patrol()))), [2, 2, 1]);
+}
+
+#[test]
+fn a_run_of_drops_takes_no_longer_grace_away() {
+    let stage = MutexStage::new(ORDERED);
+    let (holder, waiters) = (stage.hold(), stage.queue::<20>());
+    skip_all(&stage, holder, &waiters.each_ref());
+    let [live] = stage.queue();
+    for dropped in &waiters[..19] {
+        dropped.cancel();
+        assert_eq!(stage.tick(), Round::Counted);
+    }
+    assert_eq!(stage.graces(|| _ = stage.drain(&[&live])), 2);
+}
+
+/// The graces that a future with no task id waits behind another, which has come back from a skip.
+pub(super) fn graces_behind_a_slow_future(is_elsewhere: bool) -> u128 {
+    let stage = MutexStage::new(ORDERED);
+    let (holder, mut slow, mut fresh) =
+        (stage.hold(), pin!(stage.lock.lock()), pin!(stage.lock.lock()));
+    assert!(slow.as_mut().now_or_never().is_none());
+    drop(holder);
+    assert!(stage.patrol());
+    let holder = stage.hold();
+    assert!(slow.as_mut().now_or_never().is_none());
+    let mut join = || assert!(fresh.as_mut().now_or_never().is_none());
+    if is_elsewhere {
+        elsewhere(join)
+    } else {
+        join()
+    }
+    drop(holder);
+    stage.graces(|| assert!(stage.patrol()))
+}
+
+/// Another executor's tasks on one thread all look alike.
+#[test]
+fn outside_tokio_no_waiter_is_taken_for_a_sibling() {
+    assert_eq!([false, true].map(graces_behind_a_slow_future), [2, 2]);
 }

@@ -234,3 +234,19 @@ fn upgrades_that_each_wait_for_a_read_take_linear_time() {
     });
     assert!(steps_each[1] < 2 * steps_each[0], "{steps_each:?}");
 }
+
+#[test]
+fn a_new_turn_is_watched_at_once_though_the_waiter_behind_has_answered_a_probe() {
+    let stage = Stage::with_permits(1, ORDERED);
+    let [slow, large, _small] = [2, 9, 1].map(|permits| stage.keeper(permits).queued());
+    assert!((0..3).all(|_| stage.patrol()) && large.is_woken());
+    large.poll();
+    for _ in 0..8 {
+        slow.poll();
+        stage.patrol();
+    }
+    slow.poll();
+    stage.tick();
+    stage.lock.add_permits(1);
+    assert_eq!(stage.graces(|| assert!(stage.patrol())), 2);
+}

@@ -10,9 +10,11 @@ type RwStage = Stage<RwLock<()>>;
 fn a_read_gets_by_a_waiting_upgradable_reader_at_its_first_poll() {
     let stage = RwStage::new(ORDERED);
     let holder = stage.lock.try_upgradable_read().unwrap();
-    let (second, reader) = (stage.upgradable_reader().queued(), stage.reader());
-    reader.poll();
-    assert!(reader.is_done());
+    let second = stage.upgradable_reader().queued();
+    for reader in [stage.reader(), stage.reader().beside(&second)] {
+        reader.poll();
+        assert!(reader.is_done());
+    }
     drop(holder);
     stage.finish(&[&second]);
 }
@@ -109,4 +111,14 @@ fn a_write_that_becomes_an_upgradable_read_lets_in_plain_readers_only() {
     assert_eq!(waiters.each_ref().map(Task::is_woken), [false, true]);
     drop(holder);
     stage.finish(&waiters.each_ref());
+}
+
+#[test]
+fn a_hot_lock_cools_when_somebody_has_to_stand_aside() {
+    let stage = RwStage::new(ORDERED);
+    let (_holder, [_writer]) = (stage.lock.try_upgradable_read().unwrap(), stage.queue());
+    stage.header().note_short_holds();
+    let _waiters = [stage.upgradable_reader(), stage.reader()].map(Task::queued);
+    stage.header().heat(PASSING);
+    assert!(!stage.header().pace().is_hot());
 }
