@@ -24,6 +24,11 @@ impl Bell {
 }
 
 impl Ringing {
+    #[cfg(all(test, not(heartlock_loom)))]
+    pub(crate) fn has_rung(self) -> bool {
+        futures::FutureExt::now_or_never(self.0).is_some()
+    }
+
     #[cfg_attr(target_family = "wasm", allow(unused_variables, reason = "there is no thread"))]
     pub(crate) fn wait(self, until: Tick) {
         #[cfg(not(target_family = "wasm"))]

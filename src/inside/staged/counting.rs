@@ -64,3 +64,13 @@ fn the_permits_that_a_passing_semaphore_shows_can_be_forgotten() {
     stage.lock.add_permits(1);
     assert_eq!([stage.lock.available_permits(), stage.lock.forget_permits(1)], [1, 1]);
 }
+
+#[test]
+fn a_waiter_that_was_skipped_where_it_stood_takes_nobody_elses_turn_with_it() {
+    let stage = Stage::with_permits(1, ORDERED);
+    let [large, first, second] = [2, 1, 1].map(|permits| stage.keeper(permits).queued());
+    assert!(stage.patrol() && stage.patrol() && first.is_woken());
+    stage.lock.add_permits(1);
+    large.cancel();
+    stage.finish(&[&first, &second]);
+}

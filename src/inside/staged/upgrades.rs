@@ -116,9 +116,10 @@ fn a_write_that_becomes_an_upgradable_read_lets_in_plain_readers_only() {
 #[test]
 fn a_hot_lock_cools_when_somebody_has_to_stand_aside() {
     let stage = RwStage::new(ORDERED);
-    let (_holder, [_writer]) = (stage.lock.try_upgradable_read().unwrap(), stage.queue());
     stage.header().note_short_holds();
+    let (_holder, [writer]) = (stage.lock.try_upgradable_read().unwrap(), stage.queue());
     let _waiters = [stage.upgradable_reader(), stage.reader()].map(Task::queued);
     stage.header().heat(PASSING);
+    assert!(writer.is_woken(), "only a hot lock asks a waiter that does not fit");
     assert!(!stage.header().pace().is_hot());
 }
