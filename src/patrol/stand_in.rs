@@ -45,15 +45,19 @@ impl StandIn {
     /// Moves the clock to the next tick that is due, and makes it.
     pub(crate) fn wake_up(&self, clock: &ManualClock) -> Round {
         let mut posts = take(&mut *self.posts.lock().unwrap());
-        let Some(due) = posts.iter().map(|post| post.next_tick).min() else { return Round::Absent };
-        clock.advance(Duration::from_nanos(due.nanos_since(Tick::now())));
-        let (now, mut round) = (Tick::now(), Round::Counted);
-        posts.retain_mut(|post| {
-            let stays = post.next_tick > due || post.tick(now);
-            // A tick that has acted asks for another at once.
-            round = if stays && post.next_tick == now { Round::Acted } else { round };
-            stays
-        });
+        let start = Tick::now();
+        let due = posts.iter_mut().map(|post| post.next_tick(start)).min();
+        let Some(due) = due else { return Round::Absent };
+        clock.advance(Duration::from_nanos(due.nanos_since(start)));
+        posts.retain_mut(|post| post.next_tick(start) > due || post.tick());
+        // A tick that has acted asks for another at once.
+        let now = Tick::now();
+        let next = posts.iter_mut().map(|post| post.next_tick(now));
+        let round = if next.filter(|&next| next == now).count() != 0 {
+            Round::Acted
+        } else {
+            Round::Counted
+        };
         self.posts.lock().unwrap().append(&mut posts);
         round
     }

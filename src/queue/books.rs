@@ -71,6 +71,9 @@ pub(super) struct Rare {
     /// Stands for the skipped waiters that have yet to come back or be dropped: the permits of each
     /// that was granted, and one for each of the others.
     pub(super) absent: u64,
+    /// The permits of the granted waiters have gone back to the count. They stay in the books only
+    /// to show who has yet to answer. Nobody is granted meanwhile, so that holds for all or none.
+    pub(super) are_turns_revoked: bool,
     /// What [`Books::kept`] has no room for.
     pub(super) kept: [u64; 2],
     pub(super) aside: List<Record>,
@@ -146,7 +149,25 @@ impl Books {
         self.kept != [0; 2] || self.asked != [0; 2]
     }
 
+    #[inline(always)]
+    pub(super) fn are_turns_revoked(&self) -> bool {
+        self.rare.as_ref().is_some_and(|rare| rare.are_turns_revoked)
+    }
+
+    /// Whether anyone has been woken, and has nothing kept that would hold its place.
+    #[inline(always)]
+    pub(super) fn is_anyone_expected(&self) -> bool {
+        self.asked() != 0 || self.are_turns_revoked()
+    }
+
+    pub(super) fn has_granted(&self) -> bool {
+        self.kept != [0; 2]
+    }
+
     pub(super) fn kept(&self) -> u64 {
+        if self.are_turns_revoked() {
+            return 0;
+        }
         let beyond = self.rare.as_ref().map_or(0, |rare| rare.kept[0] + rare.kept[1]);
         u64::from(self.kept[0]) + u64::from(self.kept[1]) + beyond
     }
@@ -256,7 +277,7 @@ impl Books {
         self.kept[LAST_EPOCH] == 0 && self.asked[LAST_EPOCH] == 0
     }
 
-    /// Begins a new epoch. The turns of the last but one lapse, and their permits are given back.
+    /// Begins a new epoch. The turns of the last but one lapse, and this gives their permits.
     pub(super) fn turn_page(&mut self) -> u64 {
         fn turn<T: Default>(pages: &mut [T; 2]) -> T {
             pages.swap(THIS_EPOCH, LAST_EPOCH);

@@ -1,7 +1,7 @@
 //! The count of permits, for the holder of the header's lock.
 
 use super::guard::QueueGuard;
-use super::node::{Demand, Record, Standing};
+use super::node::{Demand, Kind, Standing};
 use super::summary::Summary;
 
 /// The count has 61 bits.
@@ -47,8 +47,9 @@ impl QueueGuard<'_> {
         let is_first = match standing {
             None => !self.has_waiters(),
             // Those whom a hot lock has asked get in as they run. After a lapse, they keep their order.
-            Some(Standing { ticket, .. }) => {
-                (self.asked() == 0 || self.pace.is_warm())
+            Some(Standing { ticket, outranks_turns, .. }) => {
+                (self.asked() == 0 || self.pace.is_warm() || demand.kind == Kind::Urgent)
+                    && (outranks_turns || !self.are_turns_revoked())
                     && self.first().is_none_or(|first| Standing::is_before(ticket, first.ticket))
             }
         };
@@ -66,22 +67,32 @@ impl QueueGuard<'_> {
         }
     }
 
-    /// Takes back every turn that is out. Their waiters find that they have been skipped.
-    #[cold]
-    pub(crate) fn revoke_turns(&mut self) {
-        let permits = self.turn_page() + self.turn_page();
-        self.add(permits);
-        self.rare.iter_mut().for_each(|rare| rare.patience = None);
+    /// For permits that have just been struck off the books, and that their waiter has not taken.
+    pub(super) fn give_back(&mut self, permits: u64) {
+        if self.are_turns_revoked() {
+            self.rare().are_turns_revoked = self.has_granted();
+        } else {
+            self.add(permits);
+        }
     }
 
-    /// For a waiter that has been polled after a wake. If it was skipped, it goes ahead of those who
-    /// have been granted since. They all came after it, unless they have come back from a skip too.
-    pub(crate) fn revoke_later_turns(&mut self, node: &Record) {
-        let is_junior =
-            self.patience().is_some_and(|it| Standing::is_before(it.ticket, node.ticket));
-        if self.kept() != 0 && !self.is_in_time(node) && !is_junior {
-            self.revoke_turns();
+    /// Frees all that is kept, for a waiter that outranks those who were granted it. They are not
+    /// skipped: a wake of theirs may still be on its way, and those behind them have to wait for it.
+    #[cold]
+    pub(crate) fn revoke_turns(&mut self) {
+        let permits = self.kept();
+        if permits != 0 {
+            self.rare().are_turns_revoked = true;
+            self.add(permits);
         }
+    }
+
+    /// Has every turn that is out lapse at once. Their waiters find that they have been skipped.
+    #[cold]
+    pub(crate) fn lapse_all_turns(&mut self) {
+        let permits = self.turn_page() + self.turn_page();
+        self.give_back(permits);
+        self.rare.iter_mut().for_each(|rare| rare.patience = None);
     }
 
     /// Whether `demand` would fit if every turn were revoked.

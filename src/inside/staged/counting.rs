@@ -74,3 +74,25 @@ fn a_waiter_that_was_skipped_where_it_stood_takes_nobody_elses_turn_with_it() {
     large.cancel();
     stage.finish(&[&first, &second]);
 }
+
+#[test]
+fn a_revoked_turn_leaves_the_count_right_however_it_ends() {
+    for ending in ["dropped", "lapsed", "closed"] {
+        let stage = Stage::with_permits(0, ORDERED);
+        let borrower = || stage.task(|stage| async move { drop(stage.lock.acquire().await) });
+        let [back, revoked, behind] = [(); 3].map(|()| borrower().queued());
+        stage.lock.add_permits(1);
+        assert!(stage.patrol());
+        back.poll();
+        match ending {
+            "dropped" => revoked.cancel(),
+            "lapsed" => assert!(stage.patrol()),
+            _ => stage.lock.close(),
+        }
+        assert!(behind.is_woken());
+        behind.poll();
+        revoked.poll();
+        stage.finish(&[]);
+        assert_eq!(stage.lock.available_permits(), 1, "{ending}");
+    }
+}

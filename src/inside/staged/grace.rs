@@ -6,7 +6,7 @@ use std::time::Duration;
 use futures::FutureExt;
 
 use super::stage::{GRACE, ORDERED, PASSING, Stage, Subject};
-use super::stops::steps;
+use super::stops::{steps, stop_at};
 use super::task::{Task, many, woken};
 use crate::patrol::stand_in::Round;
 use crate::queue::Mode;
@@ -322,4 +322,45 @@ fn after_a_lapse_a_future_outside_any_task_is_not_taken_for_the_skipped_one() {
     assert!(silent.as_mut().now_or_never().is_none());
     drop(holder);
     assert!(stage.patrol() && stage.lock.lock().now_or_never().is_some());
+}
+
+#[test]
+fn a_watchdog_that_is_preempted_in_a_tick_cuts_no_grace_short() {
+    let stage = MutexStage::new(ORDERED);
+    let (holder, [_slow, behind]) = (stage.hold(), stage.queue());
+    drop(holder);
+    stop_at(0, || _ = stage.tick(), stage.op(|stage| stage.clock.advance(GRACE)));
+    assert_eq!(stage.graces(|| _ = stage.drain(&[&behind])), 1);
+}
+
+#[test]
+fn a_waiter_whose_turn_goes_to_one_that_comes_back_is_not_passed_by_those_behind_it() {
+    for is_silent in [false, true] {
+        let stage = MutexStage::new(ORDERED);
+        let (holder, [back, next, last]) = (stage.hold(), stage.queue());
+        drop(holder);
+        assert!(stage.patrol());
+        back.poll();
+        // For all that the queue can tell, the wake of the next is still on its way.
+        assert!(back.is_done() && !last.is_woken() && stage.try_hold().is_none());
+        let first = if is_silent { &last } else { &next };
+        assert_eq!(stage.drain(&[first]), usize::from(is_silent));
+        stage.finish(&[&next, &last]);
+    }
+}
+
+#[test]
+fn waiters_whose_turns_were_revoked_keep_their_order_whichever_answers_first() {
+    let stage = Stage::with_permits(0, ORDERED);
+    let [back, first, second, dropped] = [(); 4].map(|()| stage.keeper(1).queued());
+    stage.lock.add_permits(1);
+    assert!(stage.patrol());
+    stage.lock.add_permits(2);
+    [&back, &second, &first].into_iter().for_each(Task::poll);
+    stage.tick();
+    assert!(back.is_done() && !first.is_done() && !second.is_done());
+    assert_eq!(stage.lock.available_permits(), 0);
+    dropped.cancel();
+    stage.finish(&[&first, &second]);
+    assert_eq!(stage.lock.available_permits(), 0);
 }

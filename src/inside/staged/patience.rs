@@ -97,17 +97,16 @@ fn a_longer_grace_ends_with_its_waiter() {
 }
 
 #[test]
-fn a_longer_grace_ends_when_it_lapses_or_its_turn_is_taken_back() {
-    for is_taken_back in [false, true] {
+fn a_longer_grace_outlasts_a_revocation_and_ends_when_it_lapses() {
+    for is_revoked in [false, true] {
         let stage = MutexStage::new(ORDERED);
         let earlier = slow_waiter(&stage, 0);
         assert!(stage.patrol());
         let (_slow, [_silent, live]) = (slow_waiter(&stage, 4), stage.queue());
-        if is_taken_back {
+        if is_revoked {
             earlier.poll();
-        } else {
-            assert!(stage.patrol());
         }
+        assert_eq!(stage.graces(|| assert!(stage.patrol())), 16);
         assert_eq!(stage.graces(|| _ = stage.drain(&[&live])), 1);
     }
 }

@@ -70,7 +70,8 @@ fn one_that_lacks_only_a_place_is_ahead_of_a_later_reader_that_comes_back() {
     assert!(stage.patrol() && last.is_woken());
     let _holder = RwLockUpgradableReadGuard::downgrade(holder);
     skipped.poll();
-    assert!(first.is_woken() && !skipped.is_done());
+    last.poll();
+    assert!(first.is_woken() && !skipped.is_done() && !last.is_done());
 }
 
 #[test]
@@ -122,4 +123,25 @@ fn a_hot_lock_cools_when_somebody_has_to_stand_aside() {
     stage.header().heat(PASSING);
     assert!(writer.is_woken(), "only a hot lock asks a waiter that does not fit");
     assert!(!stage.header().pace().is_hot());
+}
+
+#[test]
+fn an_upgrade_waits_for_no_silent_reader_and_a_writer_behind_does() {
+    for has_other_reader in [false, true] {
+        let stage = RwStage::new(ORDERED.without_grace());
+        let other = has_other_reader.then(|| stage.reading());
+        let upgrader = stage.task(|stage| async move {
+            let guard = stage.lock.upgradable_read().await;
+            futures::pending!();
+            drop(RwLockUpgradableReadGuard::upgrade(guard).await);
+        });
+        let (upgrader, [gone]) = (upgrader.queued(), stage.queue());
+        let (reader, [writer]) = (stage.reader().queued(), stage.queue());
+        gone.cancel();
+        upgrader.poll();
+        drop(other);
+        stage.drain(&[&upgrader]);
+        assert!(reader.is_woken() && !writer.is_woken());
+        stage.finish(&[&reader, &writer]);
+    }
 }
