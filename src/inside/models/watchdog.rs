@@ -2,7 +2,7 @@
 
 use super::{large_model, model, race, with_grace};
 use crate::inside::stage::{ORDERED, PASSING, Stage};
-use crate::inside::task::{Task, dropping};
+use crate::inside::task::{Op, Task, dropping};
 use crate::patrol::stand_in::StandIn;
 use crate::{Mutex, Policy};
 
@@ -47,6 +47,22 @@ fn a_lapse_races_the_leave_of_the_next_waiters() {
     }
     with_grace(leaving::<0>);
     with_grace(leaving::<1>);
+}
+
+#[test]
+fn a_skipped_waiters_return_races_the_turn_that_it_revokes() {
+    let endings: [fn(&MutexStage, &Task) -> Op; 3] =
+        [|_, next| next.polling(), |_, next| next.cancelling(), |stage, _| stage.ticking()];
+    for ending in endings {
+        large_model(move || {
+            let (stage, back, [next, last]) = lapsing(ORDERED);
+            assert!(stage.patrol() && next.is_woken());
+            stage.tick();
+            race([back.polling(), ending(&stage, &next)]);
+            stage.finish(&[&back, &next, &last]);
+            drop(stage.hold());
+        });
+    }
 }
 
 /// An idle queue that the next tick will let go.
