@@ -160,16 +160,18 @@ impl Books {
         self.asked() != 0 || self.are_turns_revoked()
     }
 
-    pub(super) fn has_granted(&self) -> bool {
-        self.kept != [0; 2]
+    fn granted(&self) -> u64 {
+        let beyond = self.rare.as_ref().map_or(0, |rare| rare.kept[0] + rare.kept[1]);
+        u64::from(self.kept[0]) + u64::from(self.kept[1]) + beyond
     }
 
     pub(super) fn kept(&self) -> u64 {
-        if self.are_turns_revoked() {
-            return 0;
-        }
-        let beyond = self.rare.as_ref().map_or(0, |rare| rare.kept[0] + rare.kept[1]);
-        u64::from(self.kept[0]) + u64::from(self.kept[1]) + beyond
+        if self.are_turns_revoked() { 0 } else { self.granted() }
+    }
+
+    /// The permits that were kept for waiters which have yet to answer, and are free again.
+    pub(super) fn revoked(&self) -> u64 {
+        if self.are_turns_revoked() { self.granted() } else { 0 }
     }
 
     #[inline(always)]
@@ -294,10 +296,11 @@ impl Books {
         permits
     }
 
-    /// For a node that is being woken. Of two longer graces, the books remember the longer.
+    /// For a node that is being woken. Of two longer graces, the books remember the longer. Once
+    /// anyone may have been skipped, one that has only had to wait again is entered too, for its ticket.
     #[inline(always)]
     pub(super) fn begin_patience(&mut self, node: &Record) {
-        if node.skips != 0 {
+        if node.skips != 0 || self.rare.is_some() && node.is_back() {
             let (patience, doublings) = (&mut self.rare().patience, node.skips);
             if patience.is_none_or(|other| other.doublings <= doublings) {
                 *patience = Some(Patience {

@@ -49,7 +49,7 @@ impl QueueGuard<'_> {
             // Those whom a hot lock has asked get in as they run. After a lapse, they keep their order.
             Some(Standing { ticket, outranks_turns, .. }) => {
                 (self.asked() == 0 || self.pace.is_warm() || demand.kind == Kind::Urgent)
-                    && (outranks_turns || !self.are_turns_revoked())
+                    && (outranks_turns || u64::from(demand.permits) + self.revoked() <= self.free())
                     && self.first().is_none_or(|first| Standing::is_before(ticket, first.ticket))
             }
         };
@@ -70,18 +70,18 @@ impl QueueGuard<'_> {
     /// For permits that have just been struck off the books, and that their waiter has not taken.
     pub(super) fn give_back(&mut self, permits: u64) {
         if self.are_turns_revoked() {
-            self.rare().are_turns_revoked = self.has_granted();
+            self.rare().are_turns_revoked = self.revoked() != 0;
         } else {
             self.add(permits);
         }
     }
 
-    /// Frees all that is kept, for a waiter that outranks those who were granted it. They are not
-    /// skipped: a wake of theirs may still be on its way, and those behind them have to wait for it.
+    /// Frees all that is kept, if a waiter that outranks those who were granted it has no room. They
+    /// are not skipped: a wake of theirs may still be on its way, and those behind have to wait for it.
     #[cold]
-    pub(crate) fn revoke_turns(&mut self) {
+    pub(crate) fn revoke_turns_for(&mut self, demand: Demand) {
         let permits = self.kept();
-        if permits != 0 {
+        if permits != 0 && !demand.fits(self.free()) {
             self.rare().are_turns_revoked = true;
             self.add(permits);
         }

@@ -34,7 +34,7 @@ fn attempt(core: &Core, demand: Demand) -> bool {
     aside::make_way(&mut guard, demand);
     let mut standing = None;
     if demand.kind == Kind::Urgent && guard.fits_but_for_turns(demand) {
-        guard.revoke_turns();
+        guard.revoke_turns_for(demand);
         standing = Some(guard.new_standing(demand));
     }
     let has_taken = guard.try_take(demand, standing);

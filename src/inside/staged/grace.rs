@@ -358,9 +358,46 @@ fn waiters_whose_turns_were_revoked_keep_their_order_whichever_answers_first() {
     stage.lock.add_permits(2);
     [&back, &second, &first].into_iter().for_each(Task::poll);
     stage.tick();
-    assert!(back.is_done() && !first.is_done() && !second.is_done());
+    assert!(back.is_done() && first.is_done() && !second.is_done());
     assert_eq!(stage.lock.available_permits(), 0);
     dropped.cancel();
     stage.finish(&[&first, &second]);
     assert_eq!(stage.lock.available_permits(), 0);
+}
+
+#[test]
+fn a_waiter_that_comes_back_to_find_room_revokes_nothing() {
+    let stage = Stage::with_permits(0, ORDERED);
+    let [back, _silent] = [(); 2].map(|()| stage.keeper(1).queued());
+    stage.lock.add_permits(1);
+    assert!(stage.patrol());
+    stage.lock.add_permits(2);
+    back.poll();
+    assert!(back.is_done() && stage.lock.try_acquire().is_ok());
+}
+
+#[test]
+fn a_waiter_that_comes_back_leaves_its_turn_to_an_earlier_one_that_was_only_revoked() {
+    let stage = Stage::with_permits(0, ORDERED);
+    let [back, first, second] = [(); 3].map(|()| stage.keeper(1).queued());
+    stage.lock.add_permits(1);
+    assert!(stage.patrol());
+    stage.lock.add_permits(1);
+    back.poll();
+    first.poll();
+    assert!(stage.patrol() && first.is_woken());
+    second.poll();
+    assert!(!second.is_done());
+    assert_eq!(stage.drain(&[&first]), 0);
+}
+
+#[test]
+fn short_holds_do_not_upset_the_order_of_those_whom_a_lapse_has_asked() {
+    let stage = Stage::with_permits(0, ORDERED);
+    let waiters = [(); 4].map(|()| stage.keeper(1).queued());
+    stage.lock.add_permits(1);
+    assert!(stage.patrol() && stage.patrol());
+    stage.header().note_short_holds();
+    waiters[3].poll();
+    assert!(!waiters[3].is_done());
 }

@@ -264,7 +264,7 @@ fn a_waiter_that_mistakes_the_epoch_makes_no_permit() {
     assert!(stage.patrol() && stage.lock.forget_permits(2) == 2);
     for _ in 0..(1 << 15) - 1 {
         let mut guard = QueueGuard::lock(stage.header());
-        guard.revoke_turns();
+        guard.lapse_all_turns();
         guard.unlock();
     }
     let rightful = stage.keeper(1).queued();

@@ -145,3 +145,33 @@ fn an_upgrade_waits_for_no_silent_reader_and_a_writer_behind_does() {
         stage.finish(&[&reader, &writer]);
     }
 }
+
+#[test]
+fn readers_whose_turns_an_upgrade_has_revoked_get_in_at_once_when_it_is_over() {
+    let stage = RwStage::new(ORDERED);
+    let write = stage.lock.try_write().unwrap();
+    let readers = many(2, || stage.reader());
+    let upgradable = RwLockWriteGuard::downgrade_to_upgradable(write);
+    let write = RwLockUpgradableReadGuard::try_upgrade(upgradable).unwrap();
+    let _upgradable = RwLockWriteGuard::downgrade_to_upgradable(write);
+    readers.iter().for_each(Task::poll);
+    assert!(readers.iter().all(Task::is_done));
+}
+
+#[test]
+fn a_slow_upgrade_has_its_longer_grace_when_it_is_asked() {
+    let stage = RwStage::new(ORDERED);
+    let read = stage.reading();
+    let upgrader = stage.task(|stage| async move {
+        drop(RwLockUpgradableReadGuard::upgrade(stage.lock.upgradable_read().await).await);
+    });
+    let upgrader = upgrader.queued();
+    drop(read);
+    assert!(stage.patrol());
+    let (read, [gone], _silent) = (stage.reading(), stage.queue(), stage.reader().queued());
+    gone.cancel();
+    upgrader.poll();
+    drop(read);
+    assert!(upgrader.is_woken());
+    assert_eq!(stage.graces(|| assert!(stage.patrol())), 2);
+}
