@@ -52,12 +52,8 @@ impl StandIn {
         posts.retain_mut(|post| post.next_tick(start) > due || post.tick());
         // A tick that has acted asks for another at once.
         let now = Tick::now();
-        let next = posts.iter_mut().map(|post| post.next_tick(now));
-        let round = if next.filter(|&next| next == now).count() != 0 {
-            Round::Acted
-        } else {
-            Round::Counted
-        };
+        let next = posts.iter_mut().map(|post| post.next_tick(now)).min();
+        let round = if next == Some(now) { Round::Acted } else { Round::Counted };
         self.posts.lock().unwrap().append(&mut posts);
         round
     }

@@ -401,3 +401,15 @@ fn short_holds_do_not_upset_the_order_of_those_whom_a_lapse_has_asked() {
     waiters[3].poll();
     assert!(!waiters[3].is_done());
 }
+
+#[test]
+fn a_waiter_that_comes_back_behind_an_earlier_ones_turn_takes_what_is_free() {
+    let stage = Stage::with_permits(0, ORDERED);
+    let [first, second] = [(); 2].map(|()| stage.keeper(1).queued());
+    stage.lock.add_permits(2);
+    assert!(stage.patrol() && stage.lock.forget_permits(2) == 2);
+    first.poll();
+    stage.lock.add_permits(2);
+    second.poll();
+    assert!(first.is_woken() && second.is_done());
+}

@@ -7,6 +7,7 @@ use futures::FutureExt;
 use super::stage::{ORDERED, Stage};
 use super::task::{Task, many};
 use crate::patrol::stand_in::Round;
+use crate::queue::{QueueGuard, give_turns};
 use crate::sys::elsewhere;
 use crate::{Mutex, RwLock};
 
@@ -224,4 +225,14 @@ pub(super) fn graces_behind_a_slow_future(is_elsewhere: bool) -> u128 {
 #[test]
 fn outside_tokio_no_waiter_is_taken_for_a_sibling() {
     assert_eq!([false, true].map(graces_behind_a_slow_future), [2, 2]);
+}
+
+#[test]
+fn a_longer_grace_ends_when_all_turns_lapse_at_once() {
+    let stage = MutexStage::new(ORDERED);
+    let (_slow, [_silent, live]) = (slow_waiter(&stage, 4), stage.queue());
+    let mut guard = QueueGuard::lock(stage.header());
+    guard.lapse_all_turns();
+    give_turns(guard);
+    assert_eq!(stage.graces(|| _ = stage.drain(&[&live])), 1);
 }

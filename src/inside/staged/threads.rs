@@ -71,3 +71,16 @@ fn a_thread_that_has_its_turn_does_not_sleep_though_its_wake_was_used_up() {
     });
     assert!(ending == Some(Ending::Took));
 }
+
+#[test]
+fn no_thread_is_taken_for_a_slow_threads_sibling() {
+    let stage = Stage::with_permits(0, ORDERED);
+    let slow = stage.thread().queued();
+    stage.lock.add_permits(1);
+    assert!(stage.patrol());
+    let permit = stage.permit();
+    slow.poll();
+    let fresh = stage.thread().queued();
+    drop(permit);
+    assert_eq!(stage.graces(|| _ = stage.drain(&[&fresh])), 2);
+}

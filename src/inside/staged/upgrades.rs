@@ -175,3 +175,13 @@ fn a_slow_upgrade_has_its_longer_grace_when_it_is_asked() {
     assert!(upgrader.is_woken());
     assert_eq!(stage.graces(|| assert!(stage.patrol())), 2);
 }
+
+#[test]
+fn an_upgrade_waits_for_nobody_who_has_been_asked() {
+    let stage = RwStage::with_places(2, ORDERED);
+    let (holder, read) = (stage.lock.try_upgradable_read().unwrap(), stage.reading());
+    let silent = many(3, || stage.reader());
+    drop(read);
+    assert!(stage.patrol() && stage.patrol() && silent[2].is_woken());
+    assert!(RwLockUpgradableReadGuard::try_upgrade(holder).is_ok());
+}
