@@ -413,3 +413,13 @@ fn a_waiter_that_comes_back_behind_an_earlier_ones_turn_takes_what_is_free() {
     second.poll();
     assert!(first.is_woken() && second.is_done());
 }
+
+#[test]
+fn a_waiter_that_comes_back_while_another_is_away_does_not_give_way_to_itself() {
+    let stage = MutexStage::new(ORDERED);
+    let (holder, [back, _away]) = (stage.hold(), stage.queue());
+    drop(holder);
+    while stage.patrol() {}
+    back.poll();
+    assert!(back.is_done());
+}

@@ -250,3 +250,13 @@ fn a_new_turn_is_watched_at_once_though_the_waiter_behind_has_answered_a_probe()
     stage.lock.add_permits(1);
     assert_eq!(stage.graces(|| assert!(stage.patrol())), 2);
 }
+
+#[test]
+fn a_watchdog_that_is_back_from_its_rest_is_not_called_again() {
+    let stage = Stage::<RwLock<()>>::new(ORDERED);
+    let (_long_read, [writer], _reader) = (stage.reading(), stage.queue(), stage.reader().queued());
+    stage.patrol();
+    writer.poll();
+    assert!(stage.patrol() && writer.is_woken());
+    assert_eq!(stage.watchdog().posts(), 1);
+}
