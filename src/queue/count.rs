@@ -87,11 +87,18 @@ impl QueueGuard<'_> {
         }
     }
 
-    /// Has every turn that is out lapse at once. Their waiters find that they have been skipped.
+    /// Has the turns of the last epoch lapse. Their waiters find that they have been skipped.
+    pub(super) fn lapse_older_turns(&mut self) {
+        let permits = self.turn_page();
+        self.give_back(permits);
+        self.queue.journal.lapse(self.epoch.wrapping_sub(2));
+    }
+
+    /// Has every turn that is out lapse at once: the first step makes the newer turns the older.
     #[cold]
     pub(crate) fn lapse_all_turns(&mut self) {
-        let permits = self.turn_page() + self.turn_page();
-        self.give_back(permits);
+        self.lapse_older_turns();
+        self.lapse_older_turns();
         self.rare.iter_mut().for_each(|rare| rare.patience = None);
     }
 

@@ -1,8 +1,10 @@
 //! What a snapshot says of holders, waiters and counters.
 
-use std::panic::UnwindSafe;
+use std::panic::{UnwindSafe, resume_unwind};
+use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::task::{Context, Wake, Waker};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -150,6 +152,26 @@ fn a_skip_counts_once_whether_the_waiter_returns_or_leaves() {
         let expected = if returns { [3, 1, 0, 0, 1] } else { [2, 0, 0, 1, 1] };
         assert_eq!(counters(&mutex.inspect()), expected);
     }
+}
+
+#[test]
+fn a_waiter_whose_waker_panics_is_shown_as_skipped() {
+    struct Broken;
+    impl Wake for Broken {
+        fn wake(self: Arc<Self>) {
+            resume_unwind(Box::new("deliberate"));
+        }
+    }
+
+    let _alone = alone();
+    let mutex = Mutex::with_policy((), Policy::FIFO.without_grace());
+    let (guard, waker) = (mutex.blocking_lock(), Waker::from(Arc::new(Broken)));
+    let mut waiter = pin!(mutex.lock());
+    assert!(waiter.as_mut().poll(&mut Context::from_waker(&waker)).is_pending());
+    drop(guard);
+    assert!(mutex.try_lock().is_ok());
+    let snapshot = mutex.inspect();
+    assert_eq!((states(&snapshot), snapshot.skipped()), (vec![WaiterState::Skipped], 1));
 }
 
 #[test]
