@@ -4,15 +4,17 @@ use std::time::{Duration, Instant};
 
 use heartlock::{Condvar, Mutex, MutexGuard, Policy};
 
+/// The mutex's is always short: a release blocks on it, often behind its own thread's async waiter.
+pub(crate) const INNER_GRACE: Duration = Duration::from_millis(1);
+
 pub(crate) struct Monitor {
-    /// Always has a short grace: a release blocks on it, often behind its own thread's async waiter.
     occupied: Mutex<bool>,
     vacated: Condvar,
 }
 
 impl Monitor {
     pub(crate) fn new(policy: Policy) -> Self {
-        let brisk = Policy::DEFAULT.with_grace(Duration::from_millis(1));
+        let brisk = Policy::DEFAULT.with_grace(INNER_GRACE);
         Self { occupied: Mutex::with_policy(false, brisk), vacated: Condvar::with_policy(policy) }
     }
 

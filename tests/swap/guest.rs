@@ -12,6 +12,8 @@ use tokio::time::sleep;
 use crate::cases;
 use crate::support::executors::{current_thread, multi_thread};
 use crate::support::hooks::{Touch, hooked};
+use crate::support::locks::Access;
+use crate::support::monitor;
 use crate::support::patience::{hang_limit, wait_until, with_late_release};
 use crate::support::subject::{GRACE, Roles};
 use crate::support::waiter::Waiter;
@@ -126,21 +128,35 @@ fn a_loop_on_a_free_lock_lets_a_due_timer_fire_promptly(roles: Roles) {
             move |touch| _ = has_fired.fetch_or(touch == Touch::Wake, SeqCst)
         });
         if Waiter::new(&mut timer).poll_with(&waker).is_some() {
-            return 0;
+            return (0, Duration::ZERO);
         }
         thread::sleep(2 * GRACE);
-        let mut count = 0;
+        let (mut count, mut slowest) = (0, Duration::ZERO);
         while !has_fired.load(SeqCst) {
+            let start = Instant::now();
             drop(subject.take(roles.waiter).await);
-            count += 1;
+            (count, slowest) = (count + 1, slowest.max(start.elapsed()));
         }
-        count
+        (count, slowest)
     };
     let (local, worker) = (current_thread(), multi_thread(1));
-    let counts = [
-        local.block_on(count_until_it_fires()),
-        local.block_on(local.spawn(count_until_it_fires())).unwrap(),
-        worker.block_on(worker.spawn(count_until_it_fires())).unwrap(),
+    let places: [&dyn Fn() -> (usize, Duration); 3] = [
+        &|| local.block_on(count_until_it_fires()),
+        &|| local.block_on(local.spawn(count_until_it_fires())).unwrap(),
+        &|| worker.block_on(worker.spawn(count_until_it_fires())).unwrap(),
     ];
-    assert!(counts.iter().all(|&count| count <= BUDGET + 8), "{counts:?}");
+    // A thread that stalls for a grace while it yields is skipped. The wake for that puts the task
+    // ahead of the timer, with a new budget. Such an attempt shows nothing, and is made again.
+    let grace = if matches!(roles.waiter, Access::Monitor) { monitor::INNER_GRACE } else { GRACE };
+    for attempt in places {
+        wait_until(|| {
+            let (count, slowest) = attempt();
+            let is_prompt = count <= BUDGET + 8;
+            assert!(
+                is_prompt || slowest >= grace,
+                "{count} acquisitions, the slowest in {slowest:?}"
+            );
+            is_prompt
+        });
+    }
 }
