@@ -11,7 +11,7 @@ use super::load::{Across, Executor, Primitive};
 use super::locks::{
     AsyncMutex, AsyncRwLock, AsyncSemaphore, BlockingMutex, MutexTrial, NewMutex, Trial,
 };
-use super::no_lock::Relay;
+use super::no_lock::{Order, Relay};
 use super::pass::{Outcome, Padded, Participant, Pass, Probe, Stage};
 use super::services::{PerKey, PerRequest, Pool};
 use super::targets::{Admission, Blocking, Exclusive, ReadWrite, Swapped, Target};
@@ -54,8 +54,8 @@ impl<P: Probe> Pass<P> {
         self.contend(Swapped::default())
     }
 
-    pub(super) fn on_relay(self, permits: usize) -> Outcome<P> {
-        let relay = Relay::new(permits, self.load.tasks);
+    pub(super) fn on_relay(self, order: Order) -> Outcome<P> {
+        let relay = Relay::new(order, self.load.tasks);
         self.contend(relay)
     }
 

@@ -1,6 +1,7 @@
 //! What a benchmark row asks of a lock.
 
 use super::locks::Lock;
+use super::no_lock::Order;
 use super::pass::{Length, Outcome, Pass, Probe};
 use super::queue::{Churn, JoinAndDrop};
 use super::work::Work;
@@ -130,7 +131,6 @@ impl Load {
             _ => (Lock::MUTEXES, &[]),
         };
         let limit: &[Lock] = match (self.primitive, self.across) {
-            (Primitive::RwLock { .. }, _) => &[],
             (Primitive::MutexPerRequest, _) | (_, Across::Yield) => &[Lock::NoLock],
             _ => &[],
         };
@@ -142,8 +142,13 @@ impl Load {
         let pass = Pass::new(self, lock, length);
         match self.primitive {
             _ if lock == Lock::ArcSwap => pass.on_arc_swap(),
-            Primitive::Mutex if lock == Lock::NoLock => pass.on_relay(1),
-            Primitive::Semaphore { permits } if lock == Lock::NoLock => pass.on_relay(permits),
+            Primitive::Mutex if lock == Lock::NoLock => pass.on_relay(Order::Ring { batons: 1 }),
+            Primitive::Semaphore { permits } if lock == Lock::NoLock => {
+                pass.on_relay(Order::Ring { batons: permits })
+            }
+            Primitive::RwLock { .. } if lock == Lock::NoLock => {
+                pass.on_relay(Order::of_reads_and_writes(self))
+            }
             Primitive::Mutex if self.tasks == 0 || !lock.is_async() => {
                 lock.with_blocking_mutex(pass)
             }

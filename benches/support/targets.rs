@@ -114,7 +114,7 @@ fn thread_loop<P: Probe, G: std::ops::DerefMut<Target = u64>>(
 }
 
 /// Whether the next operation is a write. They are evenly spaced.
-fn is_write(load: Load, credit: &mut u32) -> bool {
+pub(super) fn is_write(load: Load, credit: &mut u32) -> bool {
     let Primitive::RwLock { writes_in_100_000 } = load.primitive else {
         unreachable!("a load on another primitive")
     };
@@ -123,7 +123,7 @@ fn is_write(load: Load, credit: &mut u32) -> bool {
 }
 
 /// Each task starts at a different point between two writes.
-fn first_credit(index: usize) -> u32 {
+pub(super) fn first_credit(index: usize) -> u32 {
     (index * 37_123 % 100_000) as u32
 }
 
