@@ -1,10 +1,10 @@
 //! What a snapshot says of holders, waiters and counters.
 
-use std::panic::{UnwindSafe, resume_unwind};
+use std::panic::UnwindSafe;
 use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::task::{Context, Wake, Waker};
+use std::task::{Context, Waker};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -12,6 +12,7 @@ use heartlock::diagnostics::{Access, Report, Snapshot, WaiterState};
 use heartlock::{Mutex, Policy, RwLock, Semaphore};
 use static_assertions::assert_impl_all;
 
+use crate::hooks::{Touch, panicking};
 use crate::support::{alone, poll, queued, wait_until};
 
 assert_impl_all!(Snapshot: Send, Sync, Clone);
@@ -156,16 +157,9 @@ fn a_skip_counts_once_whether_the_waiter_returns_or_leaves() {
 
 #[test]
 fn a_waiter_whose_waker_panics_is_shown_as_skipped() {
-    struct Broken;
-    impl Wake for Broken {
-        fn wake(self: Arc<Self>) {
-            resume_unwind(Box::new("deliberate"));
-        }
-    }
-
     let _alone = alone();
     let mutex = Mutex::with_policy((), Policy::FIFO.without_grace());
-    let (guard, waker) = (mutex.blocking_lock(), Waker::from(Arc::new(Broken)));
+    let (guard, waker) = (mutex.blocking_lock(), panicking(Touch::Wake, Waker::noop().clone()));
     let mut waiter = pin!(mutex.lock());
     assert!(waiter.as_mut().poll(&mut Context::from_waker(&waker)).is_pending());
     drop(guard);

@@ -8,6 +8,8 @@ mod deadlocks;
 mod events;
 #[cfg(feature = "sync")]
 mod false_alarms;
+#[path = "../support/hooks.rs"]
+mod hooks;
 mod inspect;
 #[cfg(feature = "sync")]
 mod log;
