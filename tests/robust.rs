@@ -43,7 +43,7 @@ async fn a_timeout_in_mid_update_marks() {
         guard.0 = 1;
         sleep(Duration::from_secs(2)).await;
         guard.1 = 1;
-        guard.commit();
+        RobustMutexGuard::commit(guard);
     };
     assert!(timeout(Duration::from_secs(1), update).await.is_err());
 
@@ -73,21 +73,21 @@ fn a_panic_marks_only_after_a_write() {
 fn every_form_marks_with_its_callers_line_sees_the_mark_and_clears_it() {
     let m = Arc::new(RobustMutex::new(0));
     macro_rules! check {
-        ($acquire:expr) => {
+        ($guard:ident, $acquire:expr) => {
             *$acquire.unwrap() += 1;
             assert_eq!(mark(&m), Some(line!()));
-            $acquire.unwrap_err().into_inner().commit();
+            $guard::commit($acquire.unwrap_err().into_inner());
             assert_eq!(mark(&m), None);
         };
     }
-    check!(block_on(m.lock()));
-    check!(block_on(m.clone().lock_owned()));
-    check!(m.try_lock().unwrap());
-    check!(m.clone().try_lock_owned().unwrap());
-    check!(m.blocking_lock());
-    check!(m.clone().blocking_lock_owned());
-    check!(m.blocking_lock_timeout(Duration::ZERO).unwrap());
-    check!(m.blocking_lock_deadline(Instant::now()).unwrap());
+    check!(RobustMutexGuard, block_on(m.lock()));
+    check!(OwnedRobustMutexGuard, block_on(m.clone().lock_owned()));
+    check!(RobustMutexGuard, m.try_lock().unwrap());
+    check!(OwnedRobustMutexGuard, m.clone().try_lock_owned().unwrap());
+    check!(RobustMutexGuard, m.blocking_lock());
+    check!(OwnedRobustMutexGuard, m.clone().blocking_lock_owned());
+    check!(RobustMutexGuard, m.blocking_lock_timeout(Duration::ZERO).unwrap());
+    check!(RobustMutexGuard, m.blocking_lock_deadline(Instant::now()).unwrap());
     assert_eq!(Arc::into_inner(m).unwrap().into_inner().unwrap(), 8);
 }
 
@@ -144,7 +144,7 @@ fn an_owned_guard_of_unsized_data_frees_it() {
     let mutex: Arc<RobustMutex<[Arc<()>]>> = Arc::new(RobustMutex::new([Arc::clone(&token)]));
     let guard = mutex.blocking_lock_owned().unwrap();
     assert_eq!((guard.len(), Arc::strong_count(&token)), (1, 2));
-    guard.commit();
+    OwnedRobustMutexGuard::commit(guard);
     assert_eq!(Arc::strong_count(&token), 1);
 }
 
@@ -162,7 +162,7 @@ async fn no_holder_is_given_torn_data_as_sound_while_tasks_are_aborted() {
             guard.0 += 1;
             tokio::task::yield_now().await;
             guard.1 += 1;
-            guard.commit();
+            RobustMutexGuard::commit(guard);
         }
     };
     let mut times_torn = 0;

@@ -16,10 +16,11 @@ forward_to_data!(mut RobustMutexGuard<'_, T>, T => T);
 impl<T: ?Sized> RobustMutexGuard<'_, T> {
     /// Declares the data consistent, which clears any mark, and unlocks.
     ///
-    /// If `T` has a `commit` method of its own, call that one as `(*guard).commit()`.
+    /// Call it as `RobustMutexGuard::commit(guard)`. It is no method, so that `guard.commit()` is
+    /// always the data's own, as for a transaction or a batch.
     #[inline]
-    pub fn commit(self) {
-        self.0.commit();
+    pub fn commit(this: Self) {
+        this.0.commit();
     }
 }
 
@@ -33,7 +34,7 @@ forward_to_data!(mut OwnedRobustMutexGuard<T>, T => T);
 impl<T: ?Sized> OwnedRobustMutexGuard<T> {
     /// As [`RobustMutexGuard::commit`].
     #[inline]
-    pub fn commit(self) {
-        self.0.commit();
+    pub fn commit(this: Self) {
+        this.0.commit();
     }
 }

@@ -26,7 +26,7 @@ type Checked<G> = Result<G, Abandoned<G>>;
 ///
 /// ```
 /// # #[tokio::main(flavor = "current_thread")] async fn main() {
-/// use heartlock::RobustMutex;
+/// use heartlock::{RobustMutex, RobustMutexGuard};
 /// use std::time::Duration;
 /// use tokio::time::{sleep, timeout};
 ///
@@ -36,13 +36,13 @@ type Checked<G> = Result<G, Abandoned<G>>;
 ///     accounts[0] -= 30;
 ///     sleep(Duration::from_secs(60)).await;
 ///     accounts[1] += 30;
-///     accounts.commit();
+///     RobustMutexGuard::commit(accounts);
 /// };
 /// assert!(timeout(Duration::from_millis(5), transfer).await.is_err());
 ///
 /// let mut torn = accounts.lock().await.unwrap_err().into_inner();
 /// torn[0] = 100 - torn[1];
-/// torn.commit();
+/// RobustMutexGuard::commit(torn);
 /// assert_eq!(*accounts.lock().await.unwrap(), [100, 0]);
 /// # }
 /// ```
@@ -107,7 +107,7 @@ impl<T: ?Sized> RobustMutex<T> {
     /// let mutex = heartlock::RobustMutex::new(1);
     /// let mut guard = mutex.lock().await.unwrap();
     /// *guard += 1;
-    /// guard.commit();
+    /// heartlock::RobustMutexGuard::commit(guard);
     /// assert_eq!(*mutex.lock().await.unwrap(), 2);
     /// # }
     /// ```
@@ -131,7 +131,7 @@ impl<T: ?Sized> RobustMutex<T> {
     /// let mut guard = mutex.clone().lock_owned().await.unwrap();
     /// tokio::spawn(async move {
     ///     *guard += 1;
-    ///     guard.commit();
+    ///     heartlock::OwnedRobustMutexGuard::commit(guard);
     /// });
     /// assert_eq!(*mutex.lock().await.unwrap(), 2);
     /// # }

@@ -11,6 +11,7 @@ mod blocking;
 #[cfg(feature = "tokio")]
 mod budget;
 mod condvar;
+mod data_methods;
 mod fairness;
 mod held_back;
 mod leaving;

@@ -214,7 +214,7 @@ impl<'a> Guard<'a> {
         match self.held {
             Held::Robust(mut guard) => {
                 *guard = false;
-                guard.commit();
+                RobustMutexGuard::commit(guard);
             }
             Held::Read(original) => {
                 let duplicate = RwLockReadGuard::duplicate(&original);
