@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::panic::resume_unwind;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{self, Arc};
 use std::time::Duration;
 use std::{fmt, thread};
@@ -14,6 +15,8 @@ use tracing::field::Field;
 use tracing::span::{Attributes, Id, Record};
 use tracing::subscriber::DefaultGuard;
 use tracing::{Event, Level, Metadata, Subscriber};
+use tracing_subscriber::filter::{LevelFilter, Targets};
+use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 
 use crate::support::{alone, queued, wait_until};
 
@@ -208,9 +211,37 @@ fn a_subscriber_may_itself_wait_for_a_lock() {
     assert_eq!(log.next()["name"], "long_hold");
 }
 
+/// One layer takes only the program's own lines, as with `RUST_LOG=app=info`, and one takes all.
+#[test]
+fn a_wait_or_a_skip_does_not_cost_the_program_its_next_line() {
+    struct Count(Arc<AtomicUsize>);
+
+    impl<S: Subscriber> Layer<S> for Count {
+        fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
+            self.0.fetch_add(usize::from(event.metadata().target() == "app"), Relaxed);
+        }
+    }
+
+    let (_alone, own, all) = (alone(), Arc::default(), Arc::default());
+    let layers = tracing_subscriber::registry()
+        .with(Count(Arc::clone(&own)).with_filter(Targets::new().with_target("app", Level::INFO)))
+        .with(Count(Arc::clone(&all)).with_filter(LevelFilter::INFO));
+    let _subscription = tracing::subscriber::set_default(layers);
+    for _ in 0..5 {
+        let mutex = Mutex::with_policy((), Policy::FIFO.with_grace(Duration::from_millis(1)));
+        let (holder, silent) = (mutex.blocking_lock(), queued(mutex.lock()));
+        tracing::info!(target: "app", "after a wait");
+        drop(holder);
+        wait_until(|| mutex.try_lock().is_ok());
+        drop(silent);
+        tracing::info!(target: "app", "after a skip");
+    }
+    assert_eq!((own.load(Relaxed), all.load(Relaxed)), (10, 10));
+}
+
 #[cfg(all(target_os = "linux", not(miri)))]
 #[test]
-fn the_monitor_runs_only_while_a_subscriber_wants_it_and_somebody_waits() {
+fn the_monitor_runs_only_while_a_subscriber_takes_warnings_and_somebody_waits() {
     fn is_running() -> bool {
         let name = |task: std::fs::DirEntry| std::fs::read_to_string(task.path().join("comm")).ok();
         let tasks = std::fs::read_dir("/proc/self/task").unwrap().flatten();
@@ -219,7 +250,9 @@ fn the_monitor_runs_only_while_a_subscriber_wants_it_and_somebody_waits() {
     let mutex = Mutex::new(());
     let _guard = mutex.blocking_lock();
     {
-        let _log = Log::with(|| false, || ());
+        let _alone = alone();
+        let errors_only = tracing_subscriber::registry().with(LevelFilter::ERROR);
+        let _subscription = tracing::subscriber::set_default(errors_only);
         wait_until(|| !is_running());
         let _waiter = queued(mutex.lock());
         thread::sleep(THRESHOLD);

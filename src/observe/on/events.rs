@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use tracing::dispatcher::{self, Dispatch, WeakDispatch};
 use tracing::subscriber::NoSubscriber;
-use tracing::{Span, event, event_enabled};
+use tracing::{Span, event};
 
 use super::actor::{Actor, Names};
 use super::clock::Moment;
@@ -14,7 +14,7 @@ use super::fork::ForkProof;
 use super::site::Label;
 use super::slot::{Origin, Trouble};
 use super::span::ask_subscriber;
-use super::thresholds::LEVEL;
+use super::thresholds::{LEVEL, may_want_events};
 use crate::sys::panic::contain;
 
 const TARGET: &str = "heartlock";
@@ -27,15 +27,14 @@ static LAST_SENT: ForkProof<BTreeMap<Topic, Moment>> = ForkProof::new(BTreeMap::
 /// All the stalls of one topic share an event.
 pub(super) type Topic = (Trouble, &'static Location<'static>);
 
-/// This thread's subscriber, if it wants events.
+/// This thread's subscriber, if it may want events.
+///
+/// Only the level is checked. To ask the subscriber itself, as `event_enabled!` does, would leave the
+/// answers of its per-layer filters behind, and they would be applied to the thread's next event.
 pub(super) fn audience() -> Option<WeakDispatch> {
-    let ask = || {
-        // `tracing` can cache a refusal by a thread that has no subscriber for all other threads.
-        let has_subscriber = dispatcher::get_default(|current| !current.is::<NoSubscriber>());
-        (has_subscriber && event_enabled!(target: TARGET, LEVEL))
-            .then(|| dispatcher::get_default(Dispatch::downgrade))
-    };
-    ask_subscriber(ask).flatten()
+    let subscriber =
+        |current: &Dispatch| (!current.is::<NoSubscriber>()).then(|| current.downgrade());
+    may_want_events().then(|| ask_subscriber(|| dispatcher::get_default(subscriber)))?.flatten()
 }
 
 /// A yes begins the topic's quiet time.

@@ -1,5 +1,5 @@
 //! The thread that looks for stalls. It exists only while some lock has a waiter whose subscriber
-//! wants events.
+//! takes warnings.
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::atomic::Ordering::{AcqRel, Relaxed, SeqCst};
