@@ -105,3 +105,34 @@ fn waiting_allocates_nothing(roles: Roles) {
         assert_eq!(allocations_in(|| (0..50).for_each(|_| wait_in_every_way(&subject, roles))), 0);
     }
 }
+
+/// Tasks spend their budget and are known by their ids, so they take paths that the above do not.
+#[cfg(feature = "tokio")]
+#[test]
+fn tokio_tasks_wait_without_allocating() {
+    use std::sync::Arc;
+
+    use support::executors::{current_thread, multi_thread};
+
+    // With one worker, every task's allocations are counted on one thread.
+    for runtime in [current_thread(), multi_thread(1)] {
+        let mutex = Arc::new(heartlock::Mutex::new(()));
+        let take_turns = |mutex: Arc<heartlock::Mutex<()>>, turns| async move {
+            for _ in 0..turns {
+                let _guard = mutex.lock().await;
+                tokio::task::yield_now().await;
+            }
+        };
+        let counted = runtime.spawn(async move {
+            for _ in 0..8 {
+                tokio::spawn(take_turns(mutex.clone(), usize::MAX));
+            }
+            // The header, the watchdog and the scheduler's own queues are made by now.
+            take_turns(mutex.clone(), 200).await;
+            let before = ALLOCATIONS.get();
+            take_turns(mutex, 1_000).await;
+            ALLOCATIONS.get() - before
+        });
+        assert_eq!(runtime.block_on(counted).unwrap(), 0);
+    }
+}

@@ -499,29 +499,6 @@ fn the_process_exits_with_turns_outstanding() {
     });
 }
 
-#[test]
-#[cfg(target_pointer_width = "64")]
-fn with_no_runtime_and_no_thread_a_section_stays_with_its_caller() {
-    let test = "with_no_runtime_and_no_thread_a_section_stays_with_its_caller";
-    in_child(test, &NO_STD_THREADS, || {
-        assert!(thread::Builder::new().spawn(|| ()).is_err());
-        let lock = Arc::new(heartlock::Mutex::new(()));
-        let start = || {
-            let (go, gate) = futures::channel::oneshot::channel();
-            let section = async |_guard| (gate.await, thread::current().id());
-            (go, Waiter::parked(lock.clone().run(section)))
-        };
-        let (go, caller) = start();
-        go.send(7).unwrap();
-        assert!(lock.try_lock().is_err());
-        assert_eq!(caller.served(), (Ok(7), thread::current().id()));
-
-        let (go, caller) = start();
-        drop(caller);
-        assert!(go.is_canceled() && lock.try_lock().is_ok());
-    });
-}
-
 /// tokio panics at an attempt to defer a wake from there, which is fatal under `panic = "abort"`.
 #[cfg(feature = "tokio")]
 #[test]

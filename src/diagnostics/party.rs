@@ -80,8 +80,7 @@ impl Holder {
         self.0.age
     }
 
-    /// Who acquired it, or the task that its section of `run` has moved to. Any other guard may have
-    /// moved unseen.
+    /// Who acquired it, or the task of its section of `run`. Any other guard may have moved unseen.
     pub fn actor(&self) -> &Actor {
         &self.0.actor
     }

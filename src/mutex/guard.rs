@@ -10,12 +10,7 @@ use crate::wait::Hold;
 
 /// Holds a [`Mutex`] until dropped. It may be held across an `.await`.
 ///
-/// It is invariant in `T`, or a short-lived reference could be stored through it:
-///
-/// ```compile_fail
-/// use heartlock::MutexGuard as Guard;
-/// fn shorten<'g, 's>(guard: Guard<'g, &'static str>) -> Guard<'g, &'s str> { guard }
-/// ```
+/// It is invariant in `T`, or a short-lived reference could be stored through it.
 #[must_use = "if unused the Mutex will immediately unlock"]
 #[clippy::has_significant_drop]
 pub struct MutexGuard<'a, T: ?Sized>(pub(crate) Hold<&'a Mutex<T>, Sole>, PhantomData<&'a mut T>);
@@ -67,11 +62,6 @@ impl<'a, T: ?Sized> MutexGuard<'a, T> {
 }
 
 /// Holds a [`Mutex`], and an [`Arc`] of it, until dropped.
-///
-/// ```compile_fail
-/// use heartlock::OwnedMutexGuard as Guard;
-/// fn shorten<'s>(guard: Guard<&'static str>) -> Guard<&'s str> { guard }
-/// ```
 #[clippy::has_significant_drop]
 pub struct OwnedMutexGuard<T: ?Sized>(pub(crate) Hold<Arc<Mutex<T>>, Sole>, PhantomData<Box<T>>);
 

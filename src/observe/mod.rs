@@ -6,9 +6,7 @@ pub(crate) mod hooks;
 
 #[cfg(feature = "sync")]
 pub(crate) use hooks::Outlet;
-pub(crate) use hooks::{
-    ENABLED, Entry, Holding, Journal, Label, Observer, Section, Site, Tag, Wish,
-};
+pub(crate) use hooks::{ENABLED, Entry, Holding, Journal, Label, Observer, Site, Tag, Wish};
 
 /// What sort of thing is waited for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -1,43 +1,30 @@
 //! `run` on each lock.
 //!
-//! None is an `async fn`, which could not tell diagnostics its caller's line.
+//! None is an `async fn`, which could not know its caller's line.
 
-use std::panic::Location;
 use std::sync::Arc;
 
-use super::finish::finish;
-use crate::observe::Section;
-use crate::{
-    AcquireError, Mutex, OwnedMutexGuard, OwnedRwLockReadGuard, OwnedRwLockWriteGuard,
-    OwnedSemaphorePermit, RwLock, Semaphore,
-};
+use super::caller::Caller;
+use super::section::sealed::Start;
+use super::section::{Section, SectionMut};
+use crate::{AcquireError, Mutex, OwnedSemaphorePermit, RwLock, Semaphore};
 
-impl<T: ?Sized> Mutex<T> {
-    /// Waits for the lock, and gives the guard to `section`, which then runs to its end whether the
-    /// caller is polled, paused or dropped.
+impl<T: ?Sized + Send + 'static> Mutex<T> {
+    /// Waits for the lock, and lends the data to `section`, which then runs to its end whether the
+    /// caller is polled, paused or dropped. Needs the `tokio` feature.
     ///
     /// A guard that is held across an `.await` blocks everyone if its future is no longer polled,
     /// and leaves an update half done if its future is dropped. Neither can happen to a section.
+    /// Work that awaits nothing is safe from both already, and needs only [`lock`](Self::lock).
     ///
-    /// Write the section as an async closure, `async move |guard| { .. }`, which keeps the guard to
-    /// its end. A plain closure, `|guard| async move { .. }`, **unlocks before its block starts**
-    /// unless the block uses the guard.
-    ///
-    /// It deadlocks if the section waits for the same lock.
+    /// Write the section as an async closure, `async move |data| { .. }`. The lock is held until it
+    /// ends, so it deadlocks if it waits for the same lock.
     ///
     /// # Where the section runs
     ///
-    /// Its first poll is in the caller's task, so a section that never waits spawns nothing. One
-    /// that is pending moves to a new task on the current tokio runtime or, outside tokio, to a
-    /// thread of its own. From then on:
-    ///
-    /// - It does not see the caller's task-locals. Read them before the block, in a plain closure.
-    /// - It stays in the caller's `tracing` span if the `diagnostics` feature is on. Otherwise, give
-    ///   its block `.in_current_span()`.
-    /// - A runtime that shuts down drops it, as it does any task, and that unlocks.
-    ///
-    /// If there is no runtime and no thread can be started, as on `wasm32-unknown-unknown`, the
-    /// section stays with its caller, and is no safer than any other holder.
+    /// Once the caller has the lock, the section is a task on the caller's tokio runtime, in the
+    /// caller's `tracing` span. Like any spawned task it has none of the caller's task-locals, and
+    /// is dropped if the runtime shuts down, which unlocks.
     ///
     /// # Cancel safety
     ///
@@ -47,8 +34,10 @@ impl<T: ?Sized> Mutex<T> {
     ///
     /// # Panics
     ///
-    /// If the section does: the lock is released, and the caller gets the same payload. Also if the
-    /// caller outlives the runtime that its unfinished section has moved to.
+    /// - If it is called outside a tokio runtime. As with `tokio::spawn`, it is the call that counts,
+    ///   so write `runtime.block_on(async { mutex.run(..).await })`.
+    /// - If the section panics. The lock is released, and the caller gets the same payload.
+    /// - If the runtime shuts down before the section ends, and the caller outlives it.
     ///
     /// # Examples
     ///
@@ -58,7 +47,7 @@ impl<T: ?Sized> Mutex<T> {
     /// use tokio::time::{sleep, timeout};
     ///
     /// let accounts = Arc::new(heartlock::Mutex::new([100, 0]));
-    /// let transfer = accounts.clone().run(async |mut accounts| {
+    /// let transfer = accounts.clone().run(async |accounts| {
     ///     accounts[0] -= 30;
     ///     sleep(Duration::from_secs(2)).await;
     ///     accounts[1] += 30;
@@ -68,22 +57,21 @@ impl<T: ?Sized> Mutex<T> {
     /// # }
     /// ```
     #[track_caller]
-    pub fn run<F, Fut>(self: Arc<Self>, section: F) -> impl Future<Output = Fut::Output>
-    where
-        F: FnOnce(OwnedMutexGuard<T>) -> Fut,
-        Fut: Future<Output: Send> + Send + 'static,
-    {
-        let (wait, called_at) = (self.lock_owned(), Location::caller());
+    pub fn run<R: Send + 'static>(
+        self: Arc<Self>,
+        section: impl SectionMut<T, R>,
+    ) -> impl Future<Output = R> + Send {
+        let (caller, wait) = (Caller::here(), self.lock_owned());
         async move {
-            let guard = wait.await;
-            let id = Section::given(guard.0.holding());
-            finish(section(guard), id, called_at).await
+            let mut guard = wait.await;
+            let holding = guard.0.holding();
+            caller.spawn(holding, async move { Start::start(section, &mut *guard).await }).await
         }
     }
 }
 
-impl<T: ?Sized> RwLock<T> {
-    /// Waits for shared access, and gives the guard to `section`, which then runs to its end.
+impl<T: ?Sized + Send + Sync + 'static> RwLock<T> {
+    /// Waits for shared access, and lends the data to `section`, which then runs to its end.
     /// [`Mutex::run`] says how to write a section, and where it runs.
     ///
     /// # Cancel safety
@@ -92,7 +80,8 @@ impl<T: ?Sized> RwLock<T> {
     ///
     /// # Panics
     ///
-    /// If the section does, or the caller outlives the runtime of its unfinished section.
+    /// As [`Mutex::run`] does: outside a tokio runtime, if the section panics, or if the caller
+    /// outlives the runtime of its unfinished section.
     ///
     /// # Examples
     ///
@@ -109,20 +98,19 @@ impl<T: ?Sized> RwLock<T> {
     /// # }
     /// ```
     #[track_caller]
-    pub fn run_read<F, Fut>(self: Arc<Self>, section: F) -> impl Future<Output = Fut::Output>
-    where
-        F: FnOnce(OwnedRwLockReadGuard<T>) -> Fut,
-        Fut: Future<Output: Send> + Send + 'static,
-    {
-        let (wait, called_at) = (self.read_owned(), Location::caller());
+    pub fn run_read<R: Send + 'static>(
+        self: Arc<Self>,
+        section: impl Section<T, R>,
+    ) -> impl Future<Output = R> + Send {
+        let (caller, wait) = (Caller::here(), self.read_owned());
         async move {
             let guard = wait.await;
-            let id = Section::given(guard.0.hold().holding());
-            finish(section(guard), id, called_at).await
+            let holding = guard.0.hold().holding();
+            caller.spawn(holding, async move { Start::start(section, &*guard).await }).await
         }
     }
 
-    /// Waits for exclusive access, and gives the guard to `section`, which then runs to its end.
+    /// Waits for exclusive access, and lends the data to `section`, which then runs to its end.
     /// [`Mutex::run`] says how to write a section, and where it runs.
     ///
     /// # Cancel safety
@@ -131,7 +119,8 @@ impl<T: ?Sized> RwLock<T> {
     ///
     /// # Panics
     ///
-    /// If the section does, or the caller outlives the runtime of its unfinished section.
+    /// As [`Mutex::run`] does: outside a tokio runtime, if the section panics, or if the caller
+    /// outlives the runtime of its unfinished section.
     ///
     /// # Examples
     ///
@@ -140,7 +129,7 @@ impl<T: ?Sized> RwLock<T> {
     /// use futures::FutureExt;
     ///
     /// let routes = std::sync::Arc::new(heartlock::RwLock::new(vec!["/old"]));
-    /// let reload = routes.clone().run_write(async |mut routes| {
+    /// let reload = routes.clone().run_write(async |routes| {
     ///     routes.clear();
     ///     tokio::task::yield_now().await;
     ///     routes.push("/new");
@@ -150,27 +139,22 @@ impl<T: ?Sized> RwLock<T> {
     /// # }
     /// ```
     #[track_caller]
-    pub fn run_write<F, Fut>(self: Arc<Self>, section: F) -> impl Future<Output = Fut::Output>
-    where
-        F: FnOnce(OwnedRwLockWriteGuard<T>) -> Fut,
-        Fut: Future<Output: Send> + Send + 'static,
-    {
-        let (wait, called_at) = (self.write_owned(), Location::caller());
+    pub fn run_write<R: Send + 'static>(
+        self: Arc<Self>,
+        section: impl SectionMut<T, R>,
+    ) -> impl Future<Output = R> + Send {
+        let (caller, wait) = (Caller::here(), self.write_owned());
         async move {
-            let guard = wait.await;
-            let id = Section::given(guard.0.holding());
-            finish(section(guard), id, called_at).await
+            let mut guard = wait.await;
+            let holding = guard.0.holding();
+            caller.spawn(holding, async move { Start::start(section, &mut *guard).await }).await
         }
     }
 }
 
 impl Semaphore {
-    /// Waits for one permit, and gives it to `section`, which then runs to its end. [`Mutex::run`]
-    /// says where it runs.
-    ///
-    /// Write the section as an async closure, `async move |_permit| { .. }`, which keeps the permit
-    /// to its end. A plain closure, `|_permit| async move { .. }`, **gives the permit back before
-    /// its block starts**, and so limits nothing.
+    /// Waits for one permit, and lends it to `section`, which then runs to its end. The permit goes
+    /// back only then. [`Mutex::run`] says how to write a section, and where it runs.
     ///
     /// # Errors
     ///
@@ -182,7 +166,8 @@ impl Semaphore {
     ///
     /// # Panics
     ///
-    /// If the section does, or the caller outlives the runtime of its unfinished section.
+    /// As [`Mutex::run`] does: outside a tokio runtime, if the section panics, or if the caller
+    /// outlives the runtime of its unfinished section.
     ///
     /// # Examples
     ///
@@ -201,19 +186,15 @@ impl Semaphore {
     /// # }
     /// ```
     #[track_caller]
-    pub fn run<F, Fut>(
+    pub fn run<R: Send + 'static>(
         self: Arc<Self>,
-        section: F,
-    ) -> impl Future<Output = Result<Fut::Output, AcquireError>>
-    where
-        F: FnOnce(OwnedSemaphorePermit) -> Fut,
-        Fut: Future<Output: Send> + Send + 'static,
-    {
-        let (wait, called_at) = (self.acquire_owned(), Location::caller());
+        section: impl Section<OwnedSemaphorePermit, R>,
+    ) -> impl Future<Output = Result<R, AcquireError>> + Send {
+        let (caller, wait) = (Caller::here(), self.acquire_owned());
         async move {
             let permit = wait.await?;
-            let id = Section::given(permit.0.holding());
-            Ok(finish(section(permit), id, called_at).await)
+            let holding = permit.0.holding();
+            Ok(caller.spawn(holding, async move { Start::start(section, &permit).await }).await)
         }
     }
 }

@@ -1,17 +1,16 @@
 //! Sections that finish, whatever becomes of their caller. See docs/run.md.
 //!
-//! A *section* is a future that owns a guard. Its caller waits for the lock like any waiter, and
-//! then gives the section to [`finish`], which polls it once in place. Most end there. One that is
-//! pending is given to a *driver*, a task or thread of its own, and the caller only waits for the
-//! reply. So a guard is never left inside a future that the caller may stop polling.
+//! A *section* is the work that is done under a lock. Its caller waits for the lock like any waiter,
+//! and then spawns a task that has both the guard and the section. The caller only waits for that
+//! task's output. So a guard is never left inside a future that the caller may stop polling.
 //!
 //! The methods are in `locks.rs`, and not beside their types, because the locks know nothing of
-//! this module. It uses only what they offer to any user.
+//! this module.
 
-mod driver;
-mod finish;
+mod caller;
 mod locks;
-mod reply;
+mod section;
 
 #[cfg(feature = "sync")]
-pub(crate) use finish::finish;
+pub(crate) use caller::Caller;
+pub use section::{Section, SectionMut};

@@ -3,14 +3,13 @@
 use std::convert::Infallible;
 use std::fmt;
 use std::ops::Deref;
-use std::panic::Location;
 use std::sync::{Arc, OnceLock};
 
 use tokio::sync::SetError;
 
 use crate::future::AcquireOwned;
-use crate::observe::{Label, LockKind, Section};
-use crate::run::finish;
+use crate::observe::{Label, LockKind};
+use crate::run::Caller;
 use crate::sys::const_fn;
 use crate::{OwnedSemaphorePermit, Policy, Semaphore, TryAcquireError};
 
@@ -262,8 +261,9 @@ impl<T: Send + Sync + 'static> OnceCell<T> {
     ///
     /// # Panics
     ///
-    /// If this call's initialiser does, or the caller outlives the runtime that it is running on.
-    /// The cell stays empty, and the next caller runs its own.
+    /// If it is called on an empty cell outside a tokio runtime. Also if this call's initialiser
+    /// panics, or the caller outlives the runtime that it is running on. The cell stays empty, and
+    /// the next caller runs its own.
     ///
     /// # Examples
     ///
@@ -389,18 +389,18 @@ impl<T: Send + Sync + 'static> OnceCell<T> {
         E: Send + 'static,
         Fut: Future<Output = Result<T, E>> + Send + 'static,
     {
-        let (turn, called_at) = (self.turn(), Location::caller());
+        // A full cell runs nothing, and so need not pay for a handle of the runtime.
+        let start = if self.initialized() { None } else { Some((Caller::here(), self.turn())) };
         async move {
-            let permit = match self.value_or_permit(turn).await {
-                Ok(value) => return Ok(value),
-                Err(permit) => permit,
-            };
-            let id = Section::given(permit.0.holding());
-            let (cell, initialiser) = (handle(), f());
-            let section =
-                async move { initialiser.await.map(|value| _ = cell.fill(permit, value)) };
-            finish(section, id, called_at).await?;
-            Ok(self.get().expect("the section has filled it"))
+            if let Some((caller, turn)) = start {
+                if let Err(permit) = self.value_or_permit(turn).await {
+                    let (holding, cell, initialiser) = (permit.0.holding(), handle(), f());
+                    let section =
+                        async move { initialiser.await.map(|value| _ = cell.fill(permit, value)) };
+                    caller.spawn(holding, section).await?;
+                }
+            }
+            Ok(self.get().expect("this call or another has filled it"))
         }
     }
 }

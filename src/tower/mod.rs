@@ -23,7 +23,5 @@ pub mod future;
 mod layer;
 mod service;
 
-#[doc(no_inline)]
-pub use future::ResponseFuture;
 pub use layer::{ConcurrencyLimitLayer, GlobalConcurrencyLimitLayer};
 pub use service::ConcurrencyLimit;

@@ -125,6 +125,7 @@ impl<P: Handle, A: Access<P::Gate>> Hold<P, A> {
     }
 
     #[inline]
+    #[cfg(feature = "tokio")]
     pub(crate) fn holding(&self) -> Holding {
         self.entry
     }

@@ -9,6 +9,7 @@ use futures::poll;
 use heartlock::diagnostics::{report, set_deadlock_threshold};
 use heartlock::sync::OnceCell;
 use heartlock::{Mutex, RwLock, Semaphore};
+use tokio::sync::oneshot;
 use tokio::time::sleep;
 
 use crate::log::{Flavour, watch};
@@ -104,19 +105,31 @@ fn a_caller_that_waits_behind_its_own_section() {
         let (mutex, lock) = (Arc::new(Mutex::new(())), Arc::new(RwLock::new(())));
         let (limit, cell) = (Arc::new(Semaphore::new(1)), Arc::new(OnceCell::new()));
         _ = tokio::join!(
-            join(Arc::clone(&mutex).run(hold), async { drop(mutex.lock().await) }),
-            join(Arc::clone(&lock).run_read(hold), async { drop(lock.write().await) }),
-            join(Arc::clone(&limit).run(hold), async { drop(limit.acquire().await) }),
+            join(Arc::clone(&mutex).run(async |data| hold(data).await), async {
+                drop(mutex.lock().await)
+            }),
+            join(Arc::clone(&lock).run_read(async |data| hold(data).await), async {
+                drop(lock.write().await)
+            }),
+            join(Arc::clone(&limit).run(async |data| hold(data).await), async {
+                drop(limit.acquire().await)
+            }),
             join(cell.get_or_run(|| hold(())), cell.get_or_init(async || ())),
         );
     });
 }
 
 #[test]
-fn a_caller_that_waits_for_what_its_section_took_before_it_moved() {
+fn a_caller_that_waits_for_what_its_section_has_taken() {
     static INNER: Mutex<()> = Mutex::new(());
     assert_unsuspected(async || {
-        let section = async |guard| hold((guard, INNER.lock().await)).await;
-        join(Arc::new(Mutex::new(())).run(section), async { drop(INNER.lock().await) }).await
+        let (outer, (taken, has_taken)) = (Arc::new(Mutex::new(())), oneshot::channel());
+        let section =
+            Arc::clone(&outer).run(async |_| hold((INNER.lock().await, taken.send(()))).await);
+        let inner = async {
+            has_taken.await.unwrap();
+            drop(INNER.lock().await);
+        };
+        _ = tokio::join!(section, inner, async { drop(outer.lock().await) });
     });
 }

@@ -1,4 +1,4 @@
-//! Coercions that must compile. Those that must not are `compile_fail` examples in the crate.
+//! Coercions that must compile. Those that must not are in `tests/compiler`.
 
 macro_rules! coerces {
     (for<$long:lifetime, $short:lifetime> $($from:ty => $to:ty,)+) => {
@@ -20,7 +20,6 @@ macro_rules! as_in_tokio {
                 MutexGuard<'l, u8> => MutexGuard<'s, u8>,
                 MappedMutexGuard<'l, u8> => MappedMutexGuard<'s, u8>,
                 RwLockReadGuard<'l, &'l u8> => RwLockReadGuard<'s, &'s u8>,
-                OwnedRwLockReadGuard<u8, &'l u8> => OwnedRwLockReadGuard<u8, &'s u8>,
                 RwLockWriteGuard<'l, u8> => RwLockWriteGuard<'s, u8>,
                 RwLockMappedWriteGuard<'l, u8> => RwLockMappedWriteGuard<'s, u8>,
                 SemaphorePermit<'l> => SemaphorePermit<'s>,

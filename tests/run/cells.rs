@@ -39,12 +39,12 @@ fn a_dropped_callers_initialiser_fills_a_static_cell() {
 }
 
 #[test]
-fn an_initialiser_that_never_waits_is_done_in_one_poll() {
-    let mut cell = Arc::new(OnceCell::new());
-    assert_eq!(cell.get_or_run(async || 7).now_or_never(), Some(&7));
+fn a_full_cell_answers_in_one_poll_and_needs_no_runtime() {
+    let (runtime, mut cell) = (crate::stage::paused(), Arc::new(OnceCell::new()));
+    assert_eq!(runtime.block_on(async { *cell.get_or_run(async || 7).await }), 7);
     assert_eq!(cell.get_or_run(async || unreachable!()).now_or_never(), Some(&7));
     assert_eq!(Arc::get_mut(&mut cell).unwrap().take(), Some(7));
-    assert_eq!(cell.get_or_run(async || 8).now_or_never(), Some(&8));
+    assert_eq!(runtime.block_on(async { *cell.get_or_run(async || 8).await }), 8);
 }
 
 #[test]
@@ -64,7 +64,7 @@ fn a_panic_reaches_the_caller_and_leaves_the_cell_empty() {
     everywhere(async || {
         let cell = Arc::new(OnceCell::new());
         let call = cell.get_or_run(async || {
-            smol::future::yield_now().await;
+            tokio::task::yield_now().await;
             resume_unwind(Box::new('!'))
         });
         let panic = AssertUnwindSafe(call).catch_unwind().await.unwrap_err();

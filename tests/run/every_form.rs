@@ -1,14 +1,10 @@
-//! The promises of `run`, for each lock that has it, on both flavours of runtime and outside tokio.
+//! The promises of `run`, for each lock that has it, on both flavours of runtime.
 
-use std::future::poll_fn;
 use std::panic::{AssertUnwindSafe, resume_unwind};
 use std::sync::Arc;
-use std::task::Poll;
-use std::thread;
 
 use futures::{FutureExt, poll};
-use heartlock::{Mutex, RwLock, Semaphore};
-use tokio::runtime::Handle;
+use heartlock::{Mutex, OwnedSemaphorePermit, RwLock, Section, Semaphore};
 use tokio::sync::oneshot;
 
 use crate::stage::everywhere;
@@ -20,16 +16,10 @@ macro_rules! promises {
             use super::*;
 
             #[test]
-            fn a_section_that_never_waits_stays_with_its_caller() {
+            fn even_a_section_that_never_waits_is_a_task_of_its_own() {
                 everywhere(async || {
-                    let place = || (tokio::task::try_id(), thread::current().id());
-                    let tasks =
-                        || Handle::try_current().ok().map(|it| it.metrics().num_alive_tasks());
-                    let (lock, before) = (Arc::new($new), tasks());
-                    let call = $run(lock.clone(), async move |_guard| place());
-                    assert_eq!(call.now_or_never(), Some(place()));
-                    assert_eq!(tasks(), before);
-                    assert!(lock.$try_exclude().is_ok());
+                    let task = $run(Arc::new($new), async |_| tokio::task::id()).await;
+                    assert_ne!(task, tokio::task::id());
                 });
             }
 
@@ -37,7 +27,7 @@ macro_rules! promises {
             fn a_paused_caller_does_not_keep_the_lock_and_gets_its_output_later() {
                 everywhere(async || {
                     let (lock, (go, gate)) = (Arc::new($new), oneshot::channel());
-                    let mut call = Box::pin($run(lock.clone(), async |_guard| gate.await));
+                    let mut call = Box::pin($run(lock.clone(), async |_| gate.await));
                     assert!(poll!(&mut call).is_pending() && lock.$try_exclude().is_err());
                     go.send(7).unwrap();
                     drop(lock.$exclude().await);
@@ -50,7 +40,7 @@ macro_rules! promises {
                 everywhere(async || {
                     let (lock, (go, gate)) = (Arc::new($new), oneshot::channel());
                     let (last_step, mut ended) = oneshot::channel();
-                    let call = $run(lock.clone(), async |_guard| last_step.send(gate.await));
+                    let call = $run(lock.clone(), async |_| last_step.send(gate.await));
                     assert!(call.now_or_never().is_none() && lock.$try_exclude().is_err());
                     go.send(7).unwrap();
                     let _after = lock.$exclude().await;
@@ -63,11 +53,11 @@ macro_rules! promises {
                 everywhere(async || {
                     let lock = Arc::new($new);
                     for round in 0..50 {
-                        let section = async move |_guard| {
-                            smol::future::yield_now().await;
+                        let call = $run(lock.clone(), async move |_| {
+                            tokio::task::yield_now().await;
                             round
-                        };
-                        assert_eq!($run(lock.clone(), section).await, round);
+                        });
+                        assert_eq!(call.await, round);
                         assert!(lock.$try_exclude().is_ok() && Arc::strong_count(&lock) == 1);
                     }
                 });
@@ -76,17 +66,14 @@ macro_rules! promises {
             #[test]
             fn a_caller_that_is_dropped_while_it_waits_runs_nothing() {
                 everywhere(async || {
-                    let (lock, mut was_called) = (Arc::new($new), false);
+                    let (lock, (begin, begun)) = (Arc::new($new), oneshot::channel());
                     let holder = lock.$exclude().await;
-                    let mut call = Box::pin($run(lock.clone(), |_| {
-                        was_called = true;
-                        async {}
-                    }));
+                    let mut call = Box::pin($run(lock.clone(), async |_| begin.send(())));
                     assert!(poll!(&mut call).is_pending());
                     drop(holder);
                     drop(call);
                     drop(lock.$exclude().await);
-                    assert!(!was_called && Arc::strong_count(&lock) == 1);
+                    assert!(begun.await.is_err() && Arc::strong_count(&lock) == 1);
                 });
             }
 
@@ -95,7 +82,7 @@ macro_rules! promises {
                 everywhere(async || {
                     let (lock, (begin, mut begun)) = (Arc::new($new), oneshot::channel());
                     let holder = lock.$exclude().await;
-                    let mut call = Box::pin($run(lock.clone(), async |_guard| begin.send(())));
+                    let mut call = Box::pin($run(lock.clone(), async |_| begin.send(())));
                     assert!(poll!(&mut call).is_pending());
                     drop(holder);
                     drop(lock.$exclude().await);
@@ -109,9 +96,9 @@ macro_rules! promises {
                 everywhere(async || {
                     let lock = Arc::new($new);
                     for waits in 0..3_u8 {
-                        let call = $run(lock.clone(), async move |_guard| {
+                        let call = $run(lock.clone(), async move |_| {
                             for _ in 0..waits {
-                                smol::future::yield_now().await;
+                                tokio::task::yield_now().await;
                             }
                             resume_unwind(Box::new(waits))
                         });
@@ -126,10 +113,10 @@ macro_rules! promises {
             fn a_panic_with_no_caller_leaves_the_lock_free() {
                 everywhere(async || {
                     let (lock, (go, gate)) = (Arc::new($new), oneshot::channel::<()>());
-                    let section = async |_guard| -> () { resume_unwind(Box::new(gate.await)) };
-                    assert!($run(lock.clone(), section).now_or_never().is_none());
+                    let call = $run(lock.clone(), async |_| resume_unwind(Box::new(gate.await)));
+                    assert!(call.now_or_never().is_none());
                     drop(go);
-                    assert_eq!($run(lock.clone(), async |_guard| 7).await, 7);
+                    assert_eq!($run(lock.clone(), async |_| 7).await, 7);
                     drop(lock.$exclude().await);
                 });
             }
@@ -137,10 +124,10 @@ macro_rules! promises {
     };
 }
 
-async fn run_while_open<Fut: Future<Output: Send> + Send + 'static>(
+async fn run_while_open<R: Send + 'static>(
     semaphore: Arc<Semaphore>,
-    section: impl FnOnce(heartlock::OwnedSemaphorePermit) -> Fut,
-) -> Fut::Output {
+    section: impl Section<OwnedSemaphorePermit, R>,
+) -> R {
     semaphore.run(section).await.unwrap()
 }
 
@@ -174,42 +161,74 @@ async fn a_closed_semaphore_refuses_waiters_and_newcomers_but_stops_no_section()
     assert_eq!(running.await.unwrap(), Ok(7));
 }
 
-/// The docs warn of this difference between the two kinds of closure.
-#[tokio::test]
-async fn only_an_async_closure_keeps_a_permit_that_it_does_not_use() {
-    let semaphore = Arc::new(Semaphore::new(1));
-    let [first, second] = [semaphore.clone(), semaphore.clone()];
-    let kept = semaphore.clone().run(async move |_| first.available_permits());
-    assert_eq!(kept.await.unwrap(), 0);
-    let lost = semaphore.run(|_permit| async move { second.available_permits() });
-    assert_eq!(lost.await.unwrap(), 1);
+#[tokio::test(start_paused = true)]
+async fn sections_that_ignore_their_permits_are_still_limited() {
+    let (limit, inside) = (Arc::new(Semaphore::new(2)), Arc::new(()));
+    let visit = |_| {
+        let inside = Arc::downgrade(&inside);
+        limit.clone().run(async move |_| {
+            let _me = inside.upgrade();
+            tokio::time::sleep(std::time::Duration::from_millis(20)).await;
+            inside.strong_count() - 1
+        })
+    };
+    let crowds = futures::future::try_join_all((0..20).map(visit)).await.unwrap();
+    assert_eq!(crowds.into_iter().max(), Some(2));
 }
 
-/// An async block drops what it owns as it ends, but a hand-written future keeps it until dropped.
 #[test]
-fn a_hand_written_section_lets_go_though_its_finished_caller_is_kept() {
-    everywhere(async || {
-        let lock = Arc::new(Mutex::new(0));
-        for polls in [1, 3] {
-            let mut call = Box::pin(lock.clone().run(|mut count| {
-                poll_fn(move |cx| {
-                    *count += 1;
-                    cx.waker().wake_by_ref();
-                    if *count >= polls { Poll::Ready(()) } else { Poll::Pending }
-                })
-            }));
-            call.as_mut().await;
-            assert_eq!(*lock.try_lock().unwrap(), polls);
+fn what_a_section_owns_is_dropped_under_the_lock() {
+    struct Witness(Arc<Mutex<()>>, std::sync::mpsc::Sender<bool>);
+
+    impl Drop for Witness {
+        fn drop(&mut self) {
+            self.1.send(self.0.try_lock().is_err()).unwrap();
         }
+    }
+
+    everywhere(async || {
+        let (lock, (tell, was_locked)) = (Arc::new(Mutex::new(())), std::sync::mpsc::channel());
+        let witness = Witness(lock.clone(), tell);
+        lock.run(async move |_| _ = Arc::strong_count(&witness.0)).await;
+        assert_eq!(was_locked.try_recv(), Ok(true));
     });
 }
 
-#[tokio::test]
-async fn the_closure_may_borrow_and_the_data_may_be_unsized() {
-    let (lock, step): (Arc<Mutex<[u8]>>, _) = (Arc::new(Mutex::new([1, 2])), std::rc::Rc::new(10));
-    let sum = lock.run(|numbers| {
-        let step = *step;
-        async move { numbers.iter().sum::<u8>() + step }
+#[test]
+fn a_section_may_be_an_async_fn_and_the_data_may_be_unsized_or_generic() {
+    async fn sum(numbers: &[u8]) -> u8 {
+        numbers.iter().sum()
+    }
+
+    async fn push<T: Send + 'static>(list: Arc<Mutex<Vec<T>>>, item: T) -> usize {
+        list.run(async move |list| {
+            tokio::task::yield_now().await;
+            list.push(item);
+            list.len()
+        })
+        .await
+    }
+
+    everywhere(async || {
+        let numbers: Arc<RwLock<[u8]>> = Arc::new(RwLock::new([1, 2]));
+        assert_eq!(numbers.run_read(sum).await, 3);
+        assert_eq!(push(Arc::default(), "a").await, 1);
     });
-    assert_eq!(sum.await, 13);
+}
+
+/// The compiler can lose track of `Send` where a type with a lifetime is kept across an await.
+#[test]
+fn a_caller_can_be_spawned_whatever_lifetimes_the_data_has() {
+    type Routes = Vec<(&'static str, Box<dyn Fn(&str) -> usize + Send + Sync>)>;
+
+    everywhere(async || {
+        let routes = Arc::new(RwLock::new(Routes::new()));
+        routes.clone().run_write(async |routes| routes.push(("/", Box::new(str::len)))).await;
+        let call = routes.run_read(async |routes| {
+            let (path, handler) = &routes[0];
+            tokio::task::yield_now().await;
+            handler(path)
+        });
+        assert_eq!(tokio::spawn(call).await.unwrap(), 1);
+    });
 }

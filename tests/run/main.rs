@@ -8,6 +8,7 @@ mod support;
 mod cells;
 mod context;
 mod every_form;
+mod outside;
 mod programs;
 mod shutdown;
 #[cfg(feature = "diagnostics")]

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use futures::future::join_all;
 use futures::{StreamExt, stream};
-use heartlock::{Mutex, OwnedMutexGuard};
+use heartlock::Mutex;
 use tokio::runtime::Runtime;
 use tokio::time::{sleep, timeout};
 
@@ -29,13 +29,13 @@ enum Way {
 type Counter = Arc<Mutex<u64>>;
 
 async fn slow_increment(way: Way, counter: Counter) {
-    let section = async |mut count: OwnedMutexGuard<u64>| {
+    let section = async |count: &mut u64| {
         let before = *count;
         sleep(HOLD).await;
         *count = before + 1;
     };
     match way {
-        Way::Guard => section(counter.lock_owned().await).await,
+        Way::Guard => section(&mut *counter.lock().await).await,
         Way::Run => counter.run(section).await,
     }
 }

@@ -7,6 +7,7 @@ use std::sync::{Arc, mpsc};
 use futures::executor::block_on;
 use futures::{FutureExt, poll};
 use heartlock::Mutex;
+use tokio::runtime::Handle;
 
 use crate::stage::{message_of, paused, workers};
 use crate::support::patience::guarded;
@@ -17,20 +18,28 @@ fn assert_hears_of_the_shutdown(call: impl Future<Output = ()> + Send + 'static)
     assert!(message_of(&*panic).starts_with(expected), "{}", message_of(&*panic));
 }
 
-fn endless_update(lock: &Arc<Mutex<u8>>) -> impl Future<Output = ()> + Send + use<> {
-    lock.clone().run(async |mut steps| {
-        *steps += 1;
-        pending::<()>().await;
-        *steps += 1;
-    })
+fn within<T>(runtime: &Handle, call: impl FnOnce() -> T) -> T {
+    let _context = runtime.enter();
+    call()
 }
 
 #[test]
 fn a_shutdown_cuts_a_section_short_and_a_caller_that_outlives_it_panics() {
     for runtime in [paused(), workers()] {
         let lock = Arc::new(Mutex::new(0));
-        let mut call = Box::pin(endless_update(&lock));
-        runtime.block_on(async { assert!(poll!(&mut call).is_pending()) });
+        let (begin, begun) = tokio::sync::oneshot::channel();
+        let mut call = within(runtime.handle(), || {
+            Box::pin(lock.clone().run(async |steps| {
+                *steps += 1;
+                begin.send(()).unwrap();
+                pending::<()>().await;
+                *steps += 1;
+            }))
+        });
+        runtime.block_on(async {
+            assert!(poll!(&mut call).is_pending());
+            begun.await.unwrap();
+        });
         assert!(lock.try_lock().is_err());
         drop(runtime);
         assert_eq!(*lock.try_lock().unwrap(), 1);
@@ -39,16 +48,14 @@ fn a_shutdown_cuts_a_section_short_and_a_caller_that_outlives_it_panics() {
 }
 
 #[test]
-fn under_a_runtime_that_has_gone_only_a_section_that_waits_fails() {
+fn under_a_runtime_that_has_gone_no_section_starts() {
     for runtime in [paused(), workers()] {
         let (lock, handle) = (Arc::new(Mutex::new(0)), runtime.handle().clone());
         drop(runtime);
-        let _context = handle.enter();
-        assert_eq!(lock.clone().run(async |steps| *steps).now_or_never(), Some(0));
-        let mut call = Box::pin(endless_update(&lock));
-        assert!((&mut call).now_or_never().is_none());
-        assert_eq!(*lock.try_lock().unwrap(), 1);
-        assert_hears_of_the_shutdown(call);
+        assert_hears_of_the_shutdown(within(&handle, || {
+            lock.clone().run(async |steps| *steps += 1)
+        }));
+        assert_eq!(*lock.try_lock().unwrap(), 0);
     }
 }
 
@@ -60,12 +67,13 @@ fn a_task_that_starts_a_section_during_its_runtimes_shutdown_is_cancelled_withou
         let _while_alive = while_alive;
         pending::<()>().await;
     });
-    let caller = runtime.spawn(lock.clone().run(async move |_guard| {
+    let for_caller = lock.clone();
+    let caller = runtime.spawn(async move {
         begin.send(()).unwrap();
-        // The first poll lasts until the other worker has begun to drop the runtime's tasks.
+        // This poll lasts until the other worker has begun to drop the runtime's tasks.
         bystander.recv().unwrap_err();
-        pending::<()>().await;
-    }));
+        for_caller.run(async |_| pending::<()>().await).await;
+    });
     begun.recv().unwrap();
     guarded(|| drop(runtime));
     assert!(block_on(caller).unwrap_err().is_cancelled());
@@ -75,10 +83,7 @@ fn a_task_that_starts_a_section_during_its_runtimes_shutdown_is_cancelled_withou
 #[test]
 fn on_a_current_thread_runtime_a_section_rests_between_calls_of_block_on() {
     let (runtime, lock) = (paused(), Arc::new(Mutex::new(0)));
-    let update = lock.clone().run(async |mut steps| {
-        tokio::task::yield_now().await;
-        *steps += 1;
-    });
+    let update = within(runtime.handle(), || lock.clone().run(async |steps| *steps += 1));
     runtime.block_on(async { assert!(update.now_or_never().is_none()) });
     assert!(lock.try_lock().is_err());
     assert_eq!(*runtime.block_on(lock.lock()), 1);

@@ -30,18 +30,14 @@ macro_rules! check {
     }};
 }
 
-async fn hold<G>(_guard: G) {
-    pending().await
-}
-
 #[tokio::test]
 async fn a_locks_section_is_at_its_own_line() {
     let (mutex, semaphore) = (Arc::new(Mutex::new(())), Arc::new(Semaphore::new(1)));
     let [read, written] = [(); 2].map(|()| Arc::new(RwLock::with_max_readers((), 1)));
-    check!(mutex.clone().run(hold));
-    check!(read.clone().run_read(hold));
-    check!(written.clone().run_write(hold));
-    check!(semaphore.clone().run(hold));
+    check!(mutex.clone().run(async |_| pending::<()>().await));
+    check!(read.clone().run_read(async |_| pending::<()>().await));
+    check!(written.clone().run_write(async |_| pending::<()>().await));
+    check!(semaphore.clone().run(async |_| pending::<()>().await));
 }
 
 #[tokio::test]

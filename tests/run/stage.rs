@@ -16,8 +16,8 @@ pub(crate) fn workers() -> Runtime {
     Builder::new_multi_thread().worker_threads(2).enable_time().build().unwrap()
 }
 
-/// Runs `test` as a task on each flavour of runtime, and then outside tokio.
-pub(crate) fn everywhere<Fut>(test: impl Fn() -> Fut + Send + 'static)
+/// Runs `test` as a task on each flavour of runtime.
+pub(crate) fn everywhere<Fut>(test: impl Fn() -> Fut)
 where
     Fut: Future<Output = ()> + Send + 'static,
 {
@@ -25,7 +25,6 @@ where
         let ended = runtime.block_on(async { timeout(hang_limit(), tokio::spawn(test())).await });
         ended.expect("hung").unwrap();
     }
-    crate::support::patience::guarded(move || smol::block_on(test()));
 }
 
 pub(crate) fn message_of(panic: &(dyn Any + Send)) -> &str {

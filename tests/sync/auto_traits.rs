@@ -121,10 +121,3 @@ type Upgradable<T> = heartlock::OwnedRwLockUpgradableReadGuard<T>;
 assert_impl_all!(Upgradable<PhantomPinned>: Send, Sync, Unpin);
 assert_not_impl_any!(Upgradable<Cell<u8>>: Send, Sync);
 assert_not_impl_any!(Upgradable<MutexGuard<'static, u8>>: Send, Sync);
-
-// The limit's future is one type, at tower's path and at the root of the module.
-#[cfg(feature = "tower")]
-static_assertions::assert_type_eq_all!(
-    heartlock::tower::ResponseFuture<()>,
-    heartlock::tower::future::ResponseFuture<()>,
-);

@@ -9,8 +9,9 @@ use std::mem::{self, Discriminant};
 use std::panic::Location;
 use std::slice;
 
+use super::actor::Who;
 use super::clock::Moment;
-use super::evidence::{Evidence, Runner, Wait, weigh};
+use super::evidence::{Evidence, Wait, weigh};
 use super::holding::HoldRecord;
 use super::site::Manner;
 use super::survey::Survey;
@@ -89,7 +90,7 @@ enum Mark {
     Done,
 }
 
-/// What one runner waits for.
+/// What one actor waits for.
 #[derive(Default)]
 struct Waits<'a> {
     /// One wait for each want and call.
@@ -113,7 +114,7 @@ impl<'a> Waits<'a> {
         }
     }
 
-    /// Those that a hold on `held` may be stuck on, each with its lock and want. A runner that waits
+    /// Those that a hold on `held` may be stuck on, each with its lock and want. A actor that waits
     /// for that very lock is judged by that alone, or two such harmless waits would make a cycle.
     fn beside(&self, held: u64) -> impl Iterator<Item = (u64, usize, &'a WaitRecord)> {
         let own = self.on_each_lock.get_key_value(&held).map(|(lock, _)| slice::from_ref(lock));
@@ -128,10 +129,10 @@ struct Graph<'a>(Vec<Want<'a>>);
 
 impl<'a> Graph<'a> {
     fn new(locks: &'a [Survey], now: Moment, purpose: Purpose) -> Self {
-        let (mut graph, mut runners) = (Self(Vec::new()), HashMap::new());
-        locks.iter().for_each(|lock| graph.add_wants(lock, &mut runners));
+        let (mut graph, mut actors) = (Self(Vec::new()), HashMap::new());
+        locks.iter().for_each(|lock| graph.add_wants(lock, &mut actors));
         for holder in locks.iter().flat_map(|lock| &lock.holders) {
-            if let Some(waits) = runners.get_mut(&Runner::of(&holder.stay.origin)) {
+            if let Some(waits) = actors.get_mut(&holder.stay.origin.who) {
                 waits.last_seen = waits.last_seen.max(Some(holder.stay.origin.since));
             }
         }
@@ -139,7 +140,7 @@ impl<'a> Graph<'a> {
         let thresholds = Thresholds::current();
         for Obstacle { holder, edges } in graph.0.iter_mut().flat_map(|want| &mut want.obstacles) {
             let held = holder.stay.origin;
-            let Some(waits) = runners.get(&Runner::of(&held)) else { continue };
+            let Some(waits) = actors.get(&held.who) else { continue };
             let still_for = now.since(waits.last_seen.unwrap_or(now).max(held.since));
             for (lock, to, record) in waits.beside(holder.lock) {
                 let wanted = record.stay.origin;
@@ -160,7 +161,7 @@ impl<'a> Graph<'a> {
         graph
     }
 
-    fn add_wants(&mut self, lock: &'a Survey, runners: &mut HashMap<Runner, Waits<'a>>) {
+    fn add_wants(&mut self, lock: &'a Survey, actors: &mut HashMap<Who, Waits<'a>>) {
         let (blocked, holders): (Vec<_>, _) = (lock.blocked().collect(), lock.obstacles());
         let writer_waits = blocked.iter().any(|it| {
             matches!(it.stay.share, Share::Write | Share::Upgrade)
@@ -183,7 +184,7 @@ impl<'a> Graph<'a> {
                 });
                 self.0.len() - 1
             });
-            let waits = runners.entry(Runner::of(origin)).or_default();
+            let waits = actors.entry(origin.who).or_default();
             waits.add(lock.id, want, waiter);
         }
     }

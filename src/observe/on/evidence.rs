@@ -8,29 +8,10 @@
 //!
 //! Nesting can often be seen. The other two look the same, and only time tells them apart.
 
-use super::actor::Who;
 use super::holding::HoldRecord;
-use super::section::SectionId;
 use super::site::Manner;
-use super::slot::Origin;
 use super::waiting::WaitRecord;
 use crate::observe::{Share, Tie};
-
-/// Whatever holds and waits as one.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) enum Runner {
-    Actor(Who),
-    Section(SectionId),
-}
-
-impl Runner {
-    pub(super) fn of(origin: &Origin) -> Self {
-        match origin.section {
-            SectionId::NONE => Self::Actor(origin.who),
-            section => Self::Section(section),
-        }
-    }
-}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Evidence {
@@ -46,15 +27,15 @@ pub(super) enum Evidence {
     Nested,
 }
 
-/// One wait by a runner, which stands for all that it has at the same call on the same lock.
+/// One wait by an actor, which stands for all that it has at the same call on the same lock.
 pub(super) struct Wait<'a> {
     pub(super) record: &'a WaitRecord,
     pub(super) lock: u64,
-    /// The runner has another wait at this call, on any lock, so it runs many such futures.
+    /// The actor has another wait at this call, on any lock, so it runs many such futures.
     pub(super) is_one_of_many: bool,
 }
 
-/// `holder` and `wait` are of one runner.
+/// `holder` and `wait` are of one actor.
 pub(super) fn weigh(holder: &HoldRecord, wait: &Wait<'_>) -> Evidence {
     let (held, wanted) = (&holder.stay.origin, &wait.record.stay.origin);
     let (is_same_lock, is_same_call) = (holder.lock == wait.lock, held.location == wanted.location);
@@ -64,7 +45,9 @@ pub(super) fn weigh(holder: &HoldRecord, wait: &Wait<'_>) -> Evidence {
     let (is_receiver, is_permit) =
         (holder.slot.is_none(), matches!(holder.stay.share, Share::Permits(_)));
 
-    let evidence = if is_receiver {
+    let evidence = if held.manner == Manner::MOVING {
+        Evidence::None
+    } else if is_receiver {
         // A producer and its consumer are often joined in one task.
         if is_same_lock { Evidence::Faint } else { Evidence::Fair }
     } else if holder.tie == Tie::Owned {

@@ -9,8 +9,8 @@ use super::actor::Names;
 use super::clock::Moment;
 use super::cycles::{self, Link, Purpose};
 use super::events::{Detail, Event, Receive, Topic, may_speak};
-use super::evidence::Runner;
 use super::holding::HoldRecord;
+use super::site::Manner;
 use super::slot::{Stay, Trouble};
 use super::survey::Survey;
 use super::thresholds::Thresholds;
@@ -153,10 +153,11 @@ impl<'a> Findings<'a> {
                 is_nested: stall.cycle.iter().all(|link| link.is_nested),
             },
             Trouble::LongHold => {
-                let holder = Runner::of(&stall.stay().origin);
+                let holder = stall.stay().origin;
                 let mut waits =
                     self.locks.iter().flat_map(|it| &it.waiters).map(|it| it.stay.origin);
-                let own_wait = waits.find(|origin| Runner::of(origin) == holder);
+                let own_wait =
+                    waits.find(|it| it.who == holder.who && holder.manner != Manner::MOVING);
                 Detail::LongHold { waiters, holder_waits_at: own_wait.map(|it| it.location) }
             }
             Trouble::LongWait => Detail::LongWait { waiters, holders: lock.holders.len() },

@@ -9,14 +9,14 @@ use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64};
 
 use tracing::Span;
 
-use super::actor::Who;
 use super::local::Local;
-use super::section::SectionId;
 use super::series::{self, Series, SeriesCell};
 use super::site::Site;
 use super::slab::Slab;
 use super::slot::{ShareBits, Slot, Stay};
 use super::thresholds;
+#[cfg(feature = "tokio")]
+use super::{actor::Who, site::Manner};
 use crate::observe::{Share, Tie};
 
 const MOST_SPARE: usize = 16;
@@ -161,7 +161,7 @@ impl Holding {
     pub(super) fn change(self, share: Share, tie: Tie) {
         if let Some(slot) = self.0 {
             slot.set_share(share.into());
-            // An upgrade of a borrowed guard turns out to be borrowed. A section's stays its own.
+            // An upgrade of a borrowed guard turns out to be borrowed.
             if tie == Tie::Borrowed {
                 slot.facts.is_owned.store(false, Relaxed);
             }
@@ -179,21 +179,22 @@ impl Holding {
         slot.vacate();
         Local::with(|local| give_up(slot, local));
     }
+}
 
-    /// The stay in the slot is unique, and so will do as the section's name.
-    #[inline]
-    pub(super) fn give_to_section(self) -> SectionId {
-        let Some(slot) = self.0 else { return SectionId::NONE };
-        let id = SectionId((u64::from(slot.index) << u32::BITS) | u64::from(slot.serial()));
-        slot.set_section(id);
-        slot.facts.is_owned.store(false, Relaxed);
-        id
+/// A guard of `run` moves from its caller's task to its section's. Only its owner calls these.
+#[cfg(feature = "tokio")]
+impl Holding {
+    pub(crate) fn leave_this_task(self) {
+        self.0.inspect(|slot| slot.set_manner(Manner::MOVING));
     }
 
-    pub(super) fn follow_section(self, section: SectionId, to: Who) {
-        let Some(slot) = self.0 else { return };
-        let stay = slot.read(|_| Some(())).filter(|(stay, ())| stay.origin.section == section);
-        stay.inspect(|(stay, ())| slot.replace_who(stay, to));
+    pub(crate) fn enter_this_task(self) {
+        if let Some(slot) = self.0 {
+            slot.set_who(Who::current());
+            // The section only borrows the data, so the guard will go no further.
+            slot.facts.is_owned.store(false, Relaxed);
+            slot.set_manner(Manner::TRY);
+        }
     }
 }
 

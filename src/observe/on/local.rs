@@ -4,12 +4,10 @@
 use std::cell::Cell;
 
 use super::holding::HoldSlot;
-use super::section::SectionId;
 
 thread_local! {
     static LOCAL: Local = const {
         Local {
-            section: Cell::new(SectionId::NONE),
             shard: Cell::new(0),
             owns_shard: Cell::new(false),
             spare: Cell::new(None),
@@ -19,8 +17,6 @@ thread_local! {
 }
 
 pub(super) struct Local {
-    /// The section of `run` that is being polled.
-    pub(super) section: Cell<SectionId>,
     /// Which part of each series this thread counts in.
     pub(super) shard: Cell<usize>,
     pub(super) owns_shard: Cell<bool>,

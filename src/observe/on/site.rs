@@ -5,7 +5,6 @@ use std::panic::Location;
 
 use super::actor::Who;
 use super::clock::Moment;
-use super::section::SectionId;
 use super::slot::Origin;
 use crate::observe::{LockKind, Share};
 
@@ -42,8 +41,7 @@ impl Site {
     #[inline(always)]
     pub(super) fn here_and_now(self) -> Origin {
         let Self { location, manner } = self;
-        let (since, who, section) = (Moment::recent(), Who::current(), SectionId::current());
-        Origin { location, manner, since, who, section }
+        Origin { location, manner, since: Moment::recent(), who: Who::current() }
     }
 }
 
@@ -60,11 +58,13 @@ impl Manner {
     pub(super) const BLOCKING: Self = Self(1);
     /// Blocking, with a deadline.
     pub(super) const TIMED: Self = Self(2);
+    /// A hold of `run` whose task has been spawned, and has yet to start. It is no task's meanwhile.
+    pub(super) const MOVING: Self = Self(3);
     const LEAST_FUTURE_SIZE: usize = 10 * size_of::<usize>();
 
     /// Whether both are futures that took up some of the same memory, and so never lived together.
     pub(super) fn overlaps(self, other: Self) -> bool {
-        self.0.min(other.0) > Self::TIMED.0 && self.0.abs_diff(other.0) < Self::LEAST_FUTURE_SIZE
+        self.0.min(other.0) > Self::MOVING.0 && self.0.abs_diff(other.0) < Self::LEAST_FUTURE_SIZE
     }
 }
 

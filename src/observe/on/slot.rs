@@ -12,7 +12,6 @@ use tracing::Span;
 
 use super::actor::Who;
 use super::clock::Moment;
-use super::section::SectionId;
 use super::site::Manner;
 use super::span::SpanCell;
 use super::timing::Stopwatch;
@@ -25,7 +24,6 @@ pub(crate) struct Origin {
     pub(super) manner: Manner,
     pub(crate) since: Moment,
     pub(crate) who: Who,
-    pub(super) section: SectionId,
 }
 
 /// One occupant of a slot, as a reader found it.
@@ -58,7 +56,6 @@ pub(super) struct Slot<F> {
     manner: AtomicUsize,
     since: AtomicU64,
     who: AtomicU64,
-    section: AtomicU64,
     share: AtomicU64,
     pub(super) facts: F,
     pub(super) stopwatch: Stopwatch,
@@ -80,10 +77,9 @@ impl<F: Default> Slot<F> {
         // A reader that sees any of the new facts also sees that the last occupant has gone.
         fence(Release);
         self.location.store(ptr::from_ref(origin.location).cast_mut(), Relaxed);
-        self.manner.store(origin.manner.0, Relaxed);
+        self.set_manner(origin.manner);
         self.since.store(origin.since.0, Relaxed);
         self.set_who(origin.who);
-        self.set_section(origin.section);
         self.set_share(share);
         write_facts(&self.facts);
         self.next_serial();
@@ -131,8 +127,9 @@ impl<F: Default> Slot<F> {
     }
 
     #[inline]
-    pub(super) fn set_section(&self, section: SectionId) {
-        self.section.store(section.0, Relaxed);
+    pub(super) fn set_manner(&self, manner: Manner) {
+        // Release: a reader that sees a moving hold's new manner sees its new task as well.
+        self.manner.store(manner.0, Release);
     }
 }
 
@@ -145,10 +142,9 @@ impl<F: Default> Slot<F> {
         let origin = Origin {
             // SAFETY: only null or a `&'static` is ever stored there.
             location: unsafe { self.location.load(Relaxed).as_ref() }?,
-            manner: Manner(self.manner.load(Relaxed)),
+            manner: Manner(self.manner.load(Acquire)),
             since: self.since(),
             who: Who(self.who.load(Relaxed)),
-            section: SectionId(self.section.load(Relaxed)),
         };
         let stay = Stay { serial, origin, share: self.share() };
         self.still_has(&stay).then_some((stay, facts))
@@ -158,11 +154,6 @@ impl<F: Default> Slot<F> {
         // Pairs with the fence in `seat`.
         fence(Acquire);
         self.serial() == stay.serial
-    }
-
-    /// Changes nothing if the occupant has since been replaced by another actor's.
-    pub(super) fn replace_who(&self, stay: &Stay, who: Who) {
-        let _ = self.who.compare_exchange(stay.origin.who.0, who.0, Relaxed, Relaxed);
     }
 
     pub(super) fn span_of(&self, stay: &Stay) -> Option<Span> {

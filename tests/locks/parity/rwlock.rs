@@ -61,16 +61,18 @@ fn every_way_in_holds_until_its_guard_is_dropped() {
     bump(Box::new(lock.blocking_write()));
     bump(Box::new(block_on(lock.clone().write_owned())));
     bump(Box::new(lock.clone().try_write_owned().unwrap()));
+    bump(Box::new(lock.clone().blocking_write_owned()));
 
-    let readers: [Box<dyn Deref<Target = u8>>; 5] = [
+    let readers: [Box<dyn Deref<Target = u8>>; 6] = [
         Box::new(block_on(lock.read())),
         Box::new(lock.try_read().unwrap()),
         Box::new(lock.blocking_read()),
         Box::new(block_on(lock.clone().read_owned())),
         Box::new(lock.clone().try_read_owned().unwrap()),
+        Box::new(lock.clone().blocking_read_owned()),
     ];
     for reader in readers {
-        assert_eq!((**reader, admits(&lock)), (5, READERS));
+        assert_eq!((**reader, admits(&lock)), (6, READERS));
     }
     assert_eq!(admits(&lock), ANYONE);
 }
