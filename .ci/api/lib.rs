@@ -1,4 +1,0 @@
-//! One module for each release, named for its commit.
-
-mod at_4a8ff4d;
-mod at_537aa5f;
