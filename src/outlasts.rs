@@ -4,7 +4,7 @@
 ///
 /// So a first `map` always compiles, and so does a later one from a type that borrows nothing. In
 /// generic code, add the `U: 'static` that the compiler asks for. To get past a type that borrows,
-/// take both steps in one closure.
+/// or one that differs from `T` only in its lifetimes, take both steps in one closure.
 ///
 /// ```
 /// use heartlock::{OwnedRwLockReadGuard as Guard, RwLock};
@@ -25,7 +25,12 @@
 /// `V`, and no lifetime. It could outlive that reference if `U` were shorter-lived than `T`, or if
 /// `V` could be changed to a longer-lived type. This bound rules out the first, and owned guards are
 /// invariant in order to rule out the second. tokio's guards do neither, and can read freed memory.
-pub trait Outlasts<T: ?Sized> {}
+pub trait Outlasts<T: ?Sized> {
+    /// A function with no `self` rules out `dyn Outlasts<T> + 'a`, which would have this trait
+    /// whatever `'a` was.
+    #[doc(hidden)]
+    fn is_not_an_object() {}
+}
 
 // Two impls, one for `T` and one for `'static` types, would overlap. But a trait object has its own
 // trait with no impl, and the compiler tries that first. So `dyn Admits<T>` admits `T` by being that

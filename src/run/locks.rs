@@ -5,7 +5,6 @@
 use std::sync::Arc;
 
 use super::caller::Caller;
-use super::section::sealed::Start;
 use super::section::{Section, SectionMut};
 use crate::{AcquireError, Mutex, OwnedSemaphorePermit, RwLock, Semaphore};
 
@@ -65,7 +64,7 @@ impl<T: ?Sized + Send + 'static> Mutex<T> {
         async move {
             let mut guard = wait.await;
             let holding = guard.0.holding();
-            caller.spawn(holding, async move { Start::start(section, &mut *guard).await }).await
+            caller.spawn(holding, async move { section.lend(&mut *guard).await }).await
         }
     }
 }
@@ -106,7 +105,7 @@ impl<T: ?Sized + Send + Sync + 'static> RwLock<T> {
         async move {
             let guard = wait.await;
             let holding = guard.0.hold().holding();
-            caller.spawn(holding, async move { Start::start(section, &*guard).await }).await
+            caller.spawn(holding, async move { section.lend(&*guard).await }).await
         }
     }
 
@@ -147,7 +146,7 @@ impl<T: ?Sized + Send + Sync + 'static> RwLock<T> {
         async move {
             let mut guard = wait.await;
             let holding = guard.0.holding();
-            caller.spawn(holding, async move { Start::start(section, &mut *guard).await }).await
+            caller.spawn(holding, async move { section.lend(&mut *guard).await }).await
         }
     }
 }
@@ -194,7 +193,7 @@ impl Semaphore {
         async move {
             let permit = wait.await?;
             let holding = permit.0.holding();
-            Ok(caller.spawn(holding, async move { Start::start(section, &permit).await }).await)
+            Ok(caller.spawn(holding, async move { section.lend(&permit).await }).await)
         }
     }
 }

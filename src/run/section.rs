@@ -8,7 +8,7 @@ use sealed::{IsAsync, Start};
 /// An async closure or an `async fn` that borrows a `&T`, gives an `R`, and could be spawned: it is
 /// `Send` and `'static`, and its future is `Send`.
 ///
-/// Every such closure has this trait. Name it only to pass a section on, as with [`SectionMut`].
+/// Every such closure has this trait. Name it to take a section as an argument, as with [`SectionMut`].
 #[diagnostic::on_unimplemented(
     message = "a section must be an async closure that borrows a `&{T}`",
     label = "write this as `async move |data: &_| {{ .. }}`"
@@ -16,6 +16,10 @@ use sealed::{IsAsync, Start};
 pub trait Section<T: ?Sized + 'static, R>:
     AsyncFnOnce(&T) -> R + for<'a> Start<&'a T, R> + IsAsync<&'static T>
 {
+    /// Calls the section. In generic code, this is how to get a future that is known to be `Send`.
+    fn lend(self, data: &T) -> impl Future<Output = R> + Send {
+        Start::start(self, data)
+    }
 }
 
 impl<T: ?Sized + 'static, R, F> Section<T, R> for F where
@@ -29,17 +33,20 @@ impl<T: ?Sized + 'static, R, F> Section<T, R> for F where
 /// # #[tokio::main(flavor = "current_thread")] async fn main() {
 /// use heartlock::{Mutex, SectionMut};
 /// use std::sync::Arc;
+/// use std::time::Duration;
+/// use tokio::time::timeout;
 ///
-/// struct Ledger(Arc<Mutex<Vec<u32>>>);
-///
-/// impl Ledger {
-///     async fn update<R: Send + 'static>(&self, section: impl SectionMut<Vec<u32>, R>) -> R {
-///         self.0.clone().run(section).await
-///     }
+/// /// Runs `section` under the lock, for a second at most.
+/// async fn briefly<R: Send + 'static>(
+///     ledger: Arc<Mutex<Vec<u32>>>,
+///     section: impl SectionMut<Vec<u32>, R>,
+/// ) -> Option<R> {
+///     let second = Duration::from_secs(1);
+///     ledger.run(async move |entries| timeout(second, section.lend(entries)).await.ok()).await
 /// }
 ///
-/// let ledger = Ledger(Arc::new(Mutex::new(vec![7])));
-/// assert_eq!(ledger.update(async |entries| entries.pop()).await, Some(7));
+/// let ledger = Arc::new(Mutex::new(vec![7]));
+/// assert_eq!(briefly(ledger, async |entries| entries.len()).await, Some(1));
 /// # }
 /// ```
 #[diagnostic::on_unimplemented(
@@ -49,6 +56,10 @@ impl<T: ?Sized + 'static, R, F> Section<T, R> for F where
 pub trait SectionMut<T: ?Sized + 'static, R>:
     AsyncFnOnce(&mut T) -> R + for<'a> Start<&'a mut T, R> + IsAsync<&'static mut T>
 {
+    /// Calls the section. In generic code, this is how to get a future that is known to be `Send`.
+    fn lend(self, data: &mut T) -> impl Future<Output = R> + Send {
+        Start::start(self, data)
+    }
 }
 
 impl<T: ?Sized + 'static, R, F> SectionMut<T, R> for F where
@@ -56,9 +67,9 @@ impl<T: ?Sized + 'static, R, F> SectionMut<T, R> for F where
 {
 }
 
-pub(super) mod sealed {
+mod sealed {
     /// Names a closure's future for one borrow, `A`, so that it can be required to be `Send`.
-    pub trait Start<A, R>: Send + 'static {
+    pub trait Start<A, R>: Sized + Send + 'static {
         type Future: Future<Output = R> + Send;
 
         fn start(section: Self, borrowed: A) -> Self::Future;

@@ -12,6 +12,7 @@ struct Data;
 /// Gives the data these methods, and defines `check!` to call them all through a guard.
 macro_rules! methods {
     ($($name:ident)+) => {
+        #[allow(clippy::wrong_self_convention, reason = "the names are the guards'")]
         impl Data {
             $(fn $name(&self) -> &'static str { stringify!($name) })+
 

@@ -4,7 +4,7 @@ use std::panic::{AssertUnwindSafe, resume_unwind};
 use std::sync::Arc;
 
 use futures::{FutureExt, poll};
-use heartlock::{Mutex, OwnedSemaphorePermit, RwLock, Section, Semaphore};
+use heartlock::{Mutex, OwnedSemaphorePermit, RwLock, Section, SectionMut, Semaphore};
 use tokio::sync::oneshot;
 
 use crate::stage::everywhere;
@@ -230,5 +230,24 @@ fn a_caller_can_be_spawned_whatever_lifetimes_the_data_has() {
             handler(path)
         });
         assert_eq!(tokio::spawn(call).await.unwrap(), 1);
+    });
+}
+
+#[test]
+fn a_generic_wrapper_can_lend_a_part_of_the_data_to_its_section() {
+    async fn counted<T: Send + 'static, R: Send + 'static>(
+        lock: Arc<Mutex<(u8, T)>>,
+        section: impl SectionMut<T, R>,
+    ) -> (u8, R) {
+        lock.run(async move |(calls, data)| {
+            *calls += 1;
+            (*calls, section.lend(data).await)
+        })
+        .await
+    }
+
+    everywhere(async || {
+        let lock = Arc::new(Mutex::new((0, vec!["a"])));
+        assert_eq!(counted(lock, async |words| words.pop()).await, (1, Some("a")));
     });
 }

@@ -77,3 +77,10 @@ pub fn one_try_downgrade_map<'a>(guard: Write<()>, short: &'a Sink<'a>) -> Read<
 pub fn from_any_type<T, U>(guard: Read<T, (U, u8)>) -> Read<T, u8> {
     Read::map(guard, |pair| &pair.1) //~ the parameter type `U` may not live long enough
 }
+
+// A trait object has its own trait and that trait's parents, however short-lived it is.
+pub trait Heir: heartlock::Outlasts<()> {}
+
+pub fn from_an_object<'a>(_: Read<(), dyn heartlock::Outlasts<()> + 'a>) {} //~ is not dyn compatible
+
+pub fn from_an_heirs_object<'a>(_: Read<(), dyn Heir + 'a>) {} //~ is not dyn compatible
