@@ -527,6 +527,26 @@ fn a_release_in_a_deferred_wake_causes_no_panic() {
     });
 }
 
+/// The level is the highest of any subscriber in the process, so no other test may have one.
+#[cfg(feature = "diagnostics")]
+#[test]
+fn no_monitor_runs_unless_a_subscriber_takes_warnings() {
+    use tracing_subscriber::{filter::LevelFilter, layer::SubscriberExt, registry};
+
+    in_child("no_monitor_runs_unless_a_subscriber_takes_warnings", &[], || {
+        let mutex = heartlock::Mutex::new(());
+        let _holder = mutex.blocking_lock();
+        let _errors = tracing::subscriber::set_default(registry().with(LevelFilter::ERROR));
+        let _unwatched = Waiter::parked(mutex.lock());
+        thread::sleep(A_WHILE);
+        assert!(threads_named("heartlock-diag").is_empty());
+
+        let _warnings = tracing::subscriber::set_default(registry().with(LevelFilter::WARN));
+        let _watched = Waiter::parked(mutex.lock());
+        wait_until(|| threads_named("heartlock-diag").len() == 1);
+    });
+}
+
 /// With no grace nobody is skipped, which is easy to tell from the default.
 #[test]
 fn the_process_policy_reaches_all_that_were_built_without_one() {

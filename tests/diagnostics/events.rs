@@ -241,7 +241,7 @@ fn a_wait_or_a_skip_does_not_cost_the_program_its_next_line() {
 
 #[cfg(all(target_os = "linux", not(miri)))]
 #[test]
-fn the_monitor_runs_only_while_a_subscriber_takes_warnings_and_somebody_waits() {
+fn the_monitor_runs_only_while_there_is_a_subscriber_and_somebody_waits() {
     fn is_running() -> bool {
         let name = |task: std::fs::DirEntry| std::fs::read_to_string(task.path().join("comm")).ok();
         let tasks = std::fs::read_dir("/proc/self/task").unwrap().flatten();
@@ -249,15 +249,6 @@ fn the_monitor_runs_only_while_a_subscriber_takes_warnings_and_somebody_waits() 
     }
     let mutex = Mutex::new(());
     let _guard = mutex.blocking_lock();
-    {
-        let _alone = alone();
-        let errors_only = tracing_subscriber::registry().with(LevelFilter::ERROR);
-        let _subscription = tracing::subscriber::set_default(errors_only);
-        wait_until(|| !is_running());
-        let _waiter = queued(mutex.lock());
-        thread::sleep(THRESHOLD);
-        assert!(!is_running());
-    }
     let log = Log::new();
     let waiter = queued(mutex.lock());
     wait_until(is_running);

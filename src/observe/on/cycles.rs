@@ -114,7 +114,7 @@ impl<'a> Waits<'a> {
         }
     }
 
-    /// Those that a hold on `held` may be stuck on, each with its lock and want. A actor that waits
+    /// Those that a hold on `held` may be stuck on, each with its lock and want. An actor that waits
     /// for that very lock is judged by that alone, or two such harmless waits would make a cycle.
     fn beside(&self, held: u64) -> impl Iterator<Item = (u64, usize, &'a WaitRecord)> {
         let own = self.on_each_lock.get_key_value(&held).map(|(lock, _)| slice::from_ref(lock));
