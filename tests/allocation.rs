@@ -84,7 +84,7 @@ fn a_lock_allocates_once_when_it_is_first_contended(roles: Roles) {
     assert_eq!(FREES.get() - frees, 1);
 }
 
-/// The watchdog looks once in 100 ms, and would keep every header until then.
+/// The watchdog looks once in 125 ms, and would keep every header until then.
 #[test]
 fn the_headers_of_short_lived_locks_are_freed_without_the_watchdog() {
     let (policy, frees) = (Policy::FIFO.with_grace(Duration::from_secs(3600)), FREES.get());
@@ -135,4 +135,46 @@ fn tokio_tasks_wait_without_allocating() {
         });
         assert_eq!(runtime.block_on(counted).unwrap(), 0);
     }
+}
+
+/// So a mutex does nothing for each of its condvars, however many it has.
+#[test]
+fn a_notified_listener_waits_for_its_mutex_without_allocating() {
+    let (mutex, condvar) = (heartlock::Mutex::new(()), heartlock::Condvar::new());
+    let wait = || {
+        let mut listener = pin!(condvar.wait(mutex.try_lock().unwrap()));
+        assert!(listener.as_mut().now_or_never().is_none());
+        let holder = mutex.try_lock().unwrap();
+        condvar.notify_one();
+        assert!(listener.as_mut().now_or_never().is_none());
+        drop(holder);
+        assert!(listener.now_or_never().is_some());
+    };
+    assert_eq!([(); 3].map(|()| allocations_in(wait)), [2, 0, 0]);
+}
+
+#[test]
+fn an_upgradable_reader_stands_aside_without_allocating() {
+    let lock = heartlock::RwLock::new(());
+    let wait = || {
+        let (holder, mut waiter) = (lock.try_upgradable_read(), pin!(lock.upgradable_read()));
+        assert!(waiter.as_mut().now_or_never().is_none() && lock.try_read().is_ok());
+        drop(holder);
+        assert!(waiter.now_or_never().is_some());
+    };
+    assert_eq!([(); 3].map(|()| allocations_in(wait)), [1, 0, 0]);
+}
+
+#[test]
+fn futures_on_one_thread_outside_tokio_take_turns_without_allocating() {
+    let mutex = heartlock::Mutex::new(());
+    let take_turns = async |turns| {
+        for _ in 0..turns {
+            let _guard = mutex.lock().await;
+            smol::future::yield_now().await;
+        }
+    };
+    let all = |turns| _ = support::executors::drain([turns; 16].map(take_turns));
+    all(1);
+    assert_eq!(allocations_in(|| all(100)), allocations_in(|| all(1)));
 }

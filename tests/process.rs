@@ -6,7 +6,7 @@ mod support;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::process::{self, Command};
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Barrier};
 use std::task::{Wake, Waker};
 use std::time::{Duration, Instant};
@@ -14,8 +14,9 @@ use std::{env, fs, thread};
 
 use heartlock::Policy;
 
+use support::hooks::{Touch, hooked};
 use support::patience::{A_WHILE, hang_limit, wait_until};
-use support::subject::{BRISK_FIFO, EXACT, Roles, roles};
+use support::subject::{BRISK, BRISK_FIFO, DEFAULT_GRACE, EXACT, GRACE, Roles, roles};
 use support::waiter::Waiter;
 
 const IS_CHILD: &str = "HEARTLOCK_TEST_CHILD";
@@ -229,37 +230,40 @@ fn the_watchdog_starts_where_std_cannot_spawn() {
 
 #[test]
 #[cfg(all(target_pointer_width = "64", target_env = "gnu"))]
-fn with_no_watchdog_a_lapsed_turn_is_noticed_on_the_next_use() {
+fn where_no_thread_can_start_callers_stand_in_for_the_watchdog() {
     unsafe extern "C" {
         fn pthread_setattr_default_np(attributes: *const libc::pthread_attr_t) -> libc::c_int;
     }
 
-    in_child("with_no_watchdog_a_lapsed_turn_is_noticed_on_the_next_use", &NO_STD_THREADS, || {
-        let mut attributes = std::mem::MaybeUninit::uninit();
-        // SAFETY: the first call fills in the attributes.
-        unsafe {
-            assert_eq!(libc::pthread_attr_init(attributes.as_mut_ptr()), 0);
-            // Now no other thread can be started either.
-            assert_eq!(libc::pthread_attr_setstacksize(attributes.as_mut_ptr(), 1 << 60), 0);
-            assert_eq!(pthread_setattr_default_np(attributes.as_ptr()), 0);
-        }
-        assert!(thread::Builder::new().spawn(|| ()).is_err());
-        let all = [roles::mutex(), roles::write_behind_read(), roles::many_permits()];
-        for (roles, policy) in all.into_iter().flat_map(|r| [(r, BRISK_FIFO), (r, Policy::DEFAULT)])
-        {
-            let subject = roles.under(policy);
-            // All of the lock, so that no grace can run, or run out, before the release.
-            let holder = subject.block(roles.waiter);
-            let (silent, live) = (subject.park(), subject.park_rival());
-            drop(holder);
-            thread::sleep(A_WHILE);
-            assert!(!live.is_woken());
-            drop(subject.try_take(roles.waiter));
-            drop(live.served());
-            drop(silent.finish());
-            subject.assert_free();
-        }
-    });
+    in_child(
+        "where_no_thread_can_start_callers_stand_in_for_the_watchdog",
+        &NO_STD_THREADS,
+        || {
+            let mut attributes = std::mem::MaybeUninit::uninit();
+            // SAFETY: the first call fills in the attributes.
+            unsafe {
+                assert_eq!(libc::pthread_attr_init(attributes.as_mut_ptr()), 0);
+                // Now no other thread can be started either.
+                assert_eq!(libc::pthread_attr_setstacksize(attributes.as_mut_ptr(), 1 << 60), 0);
+                assert_eq!(pthread_setattr_default_np(attributes.as_ptr()), 0);
+            }
+            assert!(thread::Builder::new().spawn(|| ()).is_err());
+            let all = [roles::mutex(), roles::write_behind_read(), roles::many_permits()];
+            for roles in all {
+                let subject = roles.under(BRISK_FIFO);
+                // All of the lock, so that no grace can run, or run out, before the release.
+                let holder = subject.block(roles.waiter);
+                let (silent, live) = (subject.park(), subject.park_rival());
+                drop(holder);
+                thread::sleep(A_WHILE);
+                assert!(!live.is_woken());
+                wait_until(|| (drop(subject.try_take(roles.waiter)), live.is_woken()).1);
+                drop(live.finish());
+                drop(silent.finish());
+                subject.assert_free();
+            }
+        },
+    );
 }
 
 /// Runs `body` in a child of `fork`, and waits for that to succeed.
@@ -355,22 +359,47 @@ impl Wake for Wakes {
 #[test]
 fn a_fork_in_the_middle_of_a_patrol_leaves_the_childs_lock_usable() {
     in_child("a_fork_in_the_middle_of_a_patrol_leaves_the_childs_lock_usable", &[], || {
+        let mut rounds = 0..;
         for roles in [roles::mutex(), roles::upgradable(), roles::many_permits()].repeat(4) {
-            let (subject, wakes) = (roles.under(Policy::DEFAULT), Arc::<Wakes>::default());
+            let (subject, wakes) = (roles.under(BRISK), Arc::<Wakes>::default());
             let (holder, waker) = (subject.hold(), Waker::from(Arc::clone(&wakes)));
             let mut silent =
                 Vec::from_iter((0..5_000).map(|_| Waiter::new(subject.take(roles.waiter))));
             assert!(silent.iter_mut().all(|waiter| waiter.poll_with(&waker).is_none()));
             drop(holder);
-            // By then the watchdog is in a batch of thousands, and claims the queue for each.
-            while wakes.0.load(Relaxed) < 1_200 {
+            // The roll call, and a grace later the tick that skips thousands under the queue's lock.
+            while wakes.0.load(Relaxed) < silent.len() {
                 thread::yield_now();
             }
+            thread::sleep(GRACE + GRACE / 40 * rounds.next().unwrap());
             in_fork(|| {
                 silent.clear();
                 subject.assert_free();
             });
         }
+    });
+}
+
+/// As a waker that needs Python's GIL does, while the thread that has the GIL forks.
+#[test]
+fn a_fork_does_not_wait_for_a_waker_that_the_watchdog_is_in() {
+    in_child("a_fork_does_not_wait_for_a_waker_that_the_watchdog_is_in", &[], || {
+        static INTERPRETER: std::sync::Mutex<()> = std::sync::Mutex::new(());
+        static IS_IN_THE_WAKER: AtomicBool = AtomicBool::new(false);
+        let waker = hooked(|touch| {
+            if touch == Touch::Wake {
+                IS_IN_THE_WAKER.store(true, Relaxed);
+                drop(INTERPRETER.lock());
+            }
+        });
+        let mutex = heartlock::Mutex::with_policy((), BRISK);
+        let (holder, _silent) = (mutex.try_lock(), Waiter::parked(mutex.lock()));
+        let mut next = Waiter::new(mutex.lock());
+        assert!(next.poll_with(&waker).is_none());
+        let _interpreter = INTERPRETER.lock();
+        drop(holder);
+        wait_until(|| IS_IN_THE_WAKER.load(Relaxed));
+        in_fork(|| ());
     });
 }
 
@@ -408,7 +437,7 @@ fn the_watchdog_takes_no_signal_that_the_program_waits_for() {
 #[test]
 fn the_watchdog_exits_when_idle_and_starts_again_at_need() {
     in_child("the_watchdog_exits_when_idle_and_starts_again_at_need", &[], || {
-        let subjects = primitives().map(|roles| roles.under(Policy::DEFAULT));
+        let subjects = primitives().map(|roles| roles.under(BRISK));
         for _ in 0..2 {
             for subject in &subjects {
                 let holder = subject.hold();
@@ -447,7 +476,7 @@ fn a_blocking_call_works_in_the_last_destructors_of_a_thread() {
 
     in_child("a_blocking_call_works_in_the_last_destructors_of_a_thread", &[], || {
         for roles in primitives() {
-            let subject = roles.under(Policy::DEFAULT);
+            let subject = roles.under(BRISK);
             // Behind a silent waiter, so that it has to park.
             let block = || {
                 let holder = subject.hold();
@@ -513,7 +542,7 @@ fn a_release_in_a_deferred_wake_causes_no_panic() {
 
     in_child("a_release_in_a_deferred_wake_causes_no_panic", &[], || {
         std::panic::set_hook(Box::new(|_| process::abort()));
-        let mutex = Arc::new(heartlock::Mutex::new(()));
+        let mutex = Arc::new(heartlock::Mutex::with_policy((), BRISK));
         let program = async move || {
             let holder = Arc::clone(&mutex).lock_owned().await;
             let _silent = Waiter::parked(mutex.lock());
@@ -559,7 +588,7 @@ fn the_process_policy_reaches_all_that_were_built_without_one() {
             let cx = &mut std::task::Context::from_waker(Waker::noop());
             assert!(silent.as_mut().poll(cx).is_pending());
             drop(holder);
-            (0..50).any(|_| (thread::sleep(Duration::from_millis(10)), is_free()).1)
+            (0..3).any(|_| (thread::sleep(DEFAULT_GRACE * 6 / 10), is_free()).1)
         }
 
         static EARLY: Mutex<()> = Mutex::new(());

@@ -1,6 +1,7 @@
 //! The condvar's futures.
 
 use std::fmt;
+use std::mem::replace;
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 
@@ -8,7 +9,7 @@ use futures_core::FusedFuture;
 use pin_project::pin_project;
 
 use super::guard::CondvarGuard;
-use super::guard::sealed::{Mutex, Origin};
+use super::guard::sealed::{Heir, Origin};
 use super::raw::{Listener, Notified, RawCondvar};
 use crate::error::TimeoutError;
 use crate::observe::Site;
@@ -36,6 +37,8 @@ pub struct Wait<'a, G: CondvarGuard> {
 struct Notification<'a> {
     condvar: &'a RawCondvar,
     notified: Option<Notified>,
+    /// It is also passed on if the listener is skipped while it waits for the mutex.
+    has_heir: bool,
 }
 
 impl Drop for Notification<'_> {
@@ -48,7 +51,7 @@ impl Drop for Notification<'_> {
 
 impl<'a, G: CondvarGuard> Wait<'a, G> {
     pub(super) fn new(condvar: &'a RawCondvar, guard: G, site: Site) -> Self {
-        let notification = Notification { condvar, notified: None };
+        let notification = Notification { condvar, notified: None, has_heir: false };
         Self { condvar, site, guard: Some(guard), listener: None, relock: None, notification }
     }
 
@@ -81,12 +84,10 @@ impl<'a, G: CondvarGuard> Wait<'a, G> {
     fn poll_relock(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<G> {
         let mut this = self.as_mut().project();
         let Some(mut relock) = this.relock.as_mut().as_pin_mut() else { polled_after_completion() };
-        let mut progress = relock.as_mut().poll(cx);
-        if progress.is_pending() && this.notification.notified == Some(Notified::Alone) {
-            let Mutex(mutex) = G::mutex_for_condvar(&relock);
-            mutex.inspect(|mutex| this.condvar.insure(mutex));
-            // In case it was skipped before that took effect.
-            progress = relock.poll(cx);
+        let progress = relock.as_mut().poll(cx);
+        let is_alone = this.notification.notified == Some(Notified::Alone);
+        if progress.is_pending() && is_alone && !replace(&mut this.notification.has_heir, true) {
+            G::bequeath_for_condvar(relock, Heir(this.condvar.notifier()));
         }
         let guard = ready!(progress);
         this.notification.notified = None;

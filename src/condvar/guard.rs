@@ -1,6 +1,7 @@
 //! The guards that a condvar can unlock and lock again.
 
 use std::ops::DerefMut;
+use std::pin::Pin;
 
 use crate::mutex::{Lock, LockOwned, MutexGuard, OwnedMutexGuard, Sole};
 use crate::observe::Site;
@@ -20,9 +21,9 @@ pub(super) mod sealed {
     #[allow(missing_debug_implementations, reason = "users cannot name it")]
     pub struct Origin(pub(crate) super::Site);
 
-    /// As [`Origin`].
+    /// What is woken if the relock is skipped. It is wrapped as [`Origin`] is.
     #[allow(missing_debug_implementations, reason = "users cannot name it")]
-    pub struct Mutex<'a>(pub(crate) Option<&'a crate::queue::Core>);
+    pub struct Heir(pub(crate) std::task::Waker);
 
     pub trait Relock: Sized {
         #[doc(hidden)]
@@ -33,7 +34,7 @@ pub(super) mod sealed {
         fn unlock_for_condvar(this: Self, origin: Origin) -> Self::Relock;
 
         #[doc(hidden)]
-        fn mutex_for_condvar(relock: &Self::Relock) -> Mutex<'_>;
+        fn bequeath_for_condvar(relock: std::pin::Pin<&mut Self::Relock>, heir: Heir);
 
         #[doc(hidden)]
         fn relock_for_condvar(relock: Self::Relock, origin: Origin) -> Self;
@@ -47,8 +48,8 @@ impl<'a, T: ?Sized> sealed::Relock for MutexGuard<'a, T> {
         Lock(Acquire::again(this.0, Sole, origin.0))
     }
 
-    fn mutex_for_condvar(relock: &Self::Relock) -> sealed::Mutex<'_> {
-        sealed::Mutex(relock.0.core())
+    fn bequeath_for_condvar(relock: Pin<&mut Self::Relock>, heir: sealed::Heir) {
+        relock.inner().bequeath(heir.0);
     }
 
     fn relock_for_condvar(relock: Lock<'a, T>, _: sealed::Origin) -> Self {
@@ -63,8 +64,8 @@ impl<T: ?Sized> sealed::Relock for OwnedMutexGuard<T> {
         LockOwned(Acquire::again(this.0, Sole, origin.0))
     }
 
-    fn mutex_for_condvar(relock: &Self::Relock) -> sealed::Mutex<'_> {
-        sealed::Mutex(relock.0.core())
+    fn bequeath_for_condvar(relock: Pin<&mut Self::Relock>, heir: sealed::Heir) {
+        relock.inner().bequeath(heir.0);
     }
 
     fn relock_for_condvar(relock: LockOwned<T>, _: sealed::Origin) -> Self {

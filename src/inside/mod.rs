@@ -1,4 +1,4 @@
-//! Tests that need the inside of the crate: its clock, its patrols, or its atomic steps.
+//! Tests that need the inside of the crate: its clock, its watchdog, or its atomic steps.
 //!
 //! Each sets a [`stage`], lets some operations race, and then *drains*: it polls only the tasks
 //! that have been woken, and patrols only a queue that has enlisted, until every task has completed.

@@ -7,37 +7,24 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::task::{Op, Task};
-use crate::patrol::stand_in::{Round, StandIn};
+use super::task::{Op, Task, all_wakes};
+use crate::patrol::stand_in::StandIn;
 use crate::queue::Queue;
-#[cfg(heartlock_loom)]
-use crate::runtime::{end_round, shut_down};
 use crate::sys::UnsafeCell;
 use crate::sys::clock::Tick;
 use crate::sys::rig::{self, ManualClock};
 use crate::wait::{Gate, Handle};
 use crate::{Mutex, OwnedRwLockReadGuard, OwnedSemaphorePermit, Policy, RwLock, Semaphore};
 
-/// A policy holds this with no rounding.
+/// A policy holds this with no rounding, and it is one tick of the watchdog.
 pub(super) const GRACE: Duration = Duration::from_nanos(1 << 20);
 
 /// If its policy allows passing, a stage starts a lock off with holds that have been short. It passes
 /// from the first release that finds waiters.
-pub(super) const PASSING: Policy =
-    Policy::DEFAULT.with_spin_budget(Duration::ZERO).with_grace(GRACE);
-pub(super) const ORDERED: Policy = PASSING.with_passing_bound(Duration::ZERO);
-/// With the grace that a current-thread runtime counts in rounds.
-pub(super) const BY_ROUNDS: Policy =
-    Policy::DEFAULT.with_spin_budget(Duration::ZERO).with_passing_bound(Duration::ZERO);
-
-/// Outside a model, a test that needs a runtime has tokio's, and yields to it.
-#[cfg(not(heartlock_loom))]
-fn end_round() -> bool {
-    false
-}
-
-#[cfg(not(heartlock_loom))]
-fn shut_down() {}
+pub(super) const PASSING: Policy = ORDERED.with_passing_bound(Duration::from_micros(2_500));
+pub(super) const MAY_PASS: Policy =
+    Policy::DEFAULT.with_passing_bound(Duration::from_micros(2_500));
+pub(super) const ORDERED: Policy = Policy::FIFO.with_spin_budget(Duration::ZERO).with_grace(GRACE);
 
 /// A primitive, used as a mutex.
 pub(super) trait Subject: Handle + 'static {
@@ -113,13 +100,12 @@ impl Drop for Holder {
     }
 }
 
-/// Lets the patrols go when the last copy of a stage has.
+/// Lets the watchdog go when the last copy of a stage has.
 struct Curtain(ManualClock);
 
 impl Drop for Curtain {
     fn drop(&mut self) {
         if !std::thread::panicking() {
-            shut_down();
             StandIn::of(&self.0).dismiss();
         }
     }
@@ -183,7 +169,7 @@ impl<L: Handle + 'static> Stage<L> {
     /// Makes the lock hot, if its policy and its waiters allow that.
     pub(super) fn heat(&self) {
         self.header().note_short_holds();
-        self.header().heat(self.lock.gate().core().policy());
+        self.header().heat();
     }
 
     /// For a hot lock. It sends the next newcomer to the queue, where it would have watched the word.
@@ -196,26 +182,48 @@ impl<L: Handle + 'static> Stage<L> {
         StandIn::of(&self.clock)
     }
 
-    /// Plays the watchdog's next wake-up.
-    pub(super) fn tick(&self) -> Round {
-        self.watchdog().wake_up(&self.clock)
+    /// Plays the watchdog's next wake-up. False if it has no queue to watch.
+    pub(super) fn tick(&self) -> bool {
+        self.watchdog().wake_up(&self.clock, Tick::NEVER)
     }
 
     pub(super) fn ticking(&self) -> Op {
         self.op(|stage| _ = stage.tick())
     }
 
-    /// Plays the watchdog until it acts. False if it lets go of the queue first.
+    /// Plays the watchdog until it wakes or moves a waiter. False if it lets go of the queue first.
     pub(super) fn patrol(&self) -> bool {
-        let last = (0..10_000).map(|_| self.tick()).find(|&round| round != Round::Counted);
-        last.expect("the watchdog counts for ever") == Round::Acted
+        let look = || (all_wakes(), self.header().front());
+        let before = look();
+        let last = (0..10_000).map(|_| self.tick()).find(|&goes_on| !goes_on || look() != before);
+        last.expect("the watchdog counts for ever")
+    }
+
+    /// Lets `span` go by. The watchdog makes each tick on time, and `live` answer each wake at once.
+    pub(super) fn pass(&self, span: Duration, live: &[&Task]) {
+        let end = self.clock.peek().after(span);
+        loop {
+            while let Some(woken) = live.iter().find(|task| task.is_woken()) {
+                woken.poll();
+            }
+            if !self.watchdog().wake_up(&self.clock, end) {
+                return self
+                    .clock
+                    .advance(Duration::from_nanos(end.nanos_since(self.clock.peek())));
+            }
+        }
+    }
+
+    /// How long `work` takes.
+    pub(super) fn time(&self, work: impl FnOnce()) -> Duration {
+        let start = self.clock.peek();
+        work();
+        Duration::from_nanos(self.clock.peek().nanos_since(start))
     }
 
     /// How many whole graces `work` takes.
     pub(super) fn graces(&self, work: impl FnOnce()) -> u128 {
-        let start = Tick::now();
-        work();
-        u128::from(Tick::now().nanos_since(start)) / GRACE.as_nanos()
+        self.time(work).as_nanos() / GRACE.as_nanos()
     }
 
     /// Completes `live` by wakes alone, and gives how many times the watchdog had to act.
@@ -228,7 +236,7 @@ impl<L: Handle + 'static> Stage<L> {
             }
             if let Some(woken) = live.iter().find(|task| task.is_woken()) {
                 woken.poll();
-            } else if !end_round() {
+            } else {
                 assert!(self.patrol(), "a waiter is asleep, and nothing will wake it");
                 visits += 1;
             }
@@ -236,12 +244,11 @@ impl<L: Handle + 'static> Stage<L> {
         panic!("the waiters keep running, and do not complete");
     }
 
-    /// Drains, and checks that nothing is left behind, the patrols' interest included.
+    /// Drains, and checks that nothing is left behind, the watchdog's interest included.
     #[track_caller]
     pub(super) fn finish(&self, live: &[&Task]) {
         self.drain(live);
         assert!(self.header().is_idle(), "the queue should be at rest");
-        assert!((0..3).any(|_| !end_round()), "the runtime should be idle");
         assert!(!self.patrol(), "the watchdog should have been let go");
     }
 }

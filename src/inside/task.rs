@@ -1,6 +1,6 @@
 //! A future that a test polls by hand.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::pin::Pin;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -21,7 +21,15 @@ impl Wake for Alarm {
     fn wake(self: Arc<Self>) {
         self.is_ringing.store(true, Relaxed);
         self.rings.fetch_add(1, Relaxed);
+        ALL_WAKES.set(ALL_WAKES.get() + 1);
     }
+}
+
+thread_local!(static ALL_WAKES: Cell<usize> = const { Cell::new(0) });
+
+/// How often this thread has woken any task.
+pub(super) fn all_wakes() -> usize {
+    ALL_WAKES.get()
 }
 
 type BoxedFuture = Pin<Box<dyn Future<Output = ()>>>;

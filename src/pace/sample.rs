@@ -8,7 +8,7 @@ use crate::sys::clock::Tick;
 use crate::sys::per_thread;
 
 /// The last of so many is timed, so that a lock which few ever wait for pays for none.
-const ONE_IN: u32 = 32;
+const ONE_IN: u64 = 32;
 
 #[derive(Clone, Copy)]
 struct Sample {
@@ -28,7 +28,7 @@ per_thread! {
 /// Whether the waiter with this ticket, which has just got in, may have to time its hold. All do
 /// while a lock is warming up. At other times its pace is not likely to change soon, and few do.
 #[inline(always)]
-pub(crate) fn is_due(pace: Pace, ticket: u32) -> bool {
+pub(crate) fn is_due(pace: Pace, ticket: u64) -> bool {
     ticket % ONE_IN == ONE_IN - 1 || pace.is_warm() && pace < Pace::SHORT
 }
 

@@ -2,27 +2,18 @@
 
 use std::mem::take;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, Mutex};
+use std::sync::{Mutex, Weak};
 use std::time::Duration;
 
-use super::Patrolled;
-use super::post::Post;
+use super::rota::Rota;
+use super::watch::Patrolled;
 use crate::sys::clock::Tick;
 use crate::sys::rig::ManualClock;
 
-/// What one wake-up of the watchdog came to.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Round {
-    /// No queue is enlisted.
-    Absent,
-    Counted,
-    /// A silence has lasted for as long as it may.
-    Acted,
-}
-
 #[derive(Default)]
 pub(crate) struct StandIn {
-    posts: Mutex<Vec<Post>>,
+    inbox: Mutex<Vec<Weak<dyn Patrolled>>>,
+    rota: Mutex<Rota>,
     pub(crate) cannot_start: AtomicBool,
 }
 
@@ -31,36 +22,35 @@ impl StandIn {
         clock.watchdog(Self::default)
     }
 
-    pub(super) fn enlist(&self, queue: Arc<dyn Patrolled>) -> bool {
+    pub(super) fn enlist(&self, queue: Weak<dyn Patrolled>) -> bool {
         let can_start = !self.cannot_start.load(Relaxed);
-        self.posts.lock().unwrap().extend(can_start.then(|| Post::new(queue)));
+        self.inbox.lock().unwrap().extend(can_start.then_some(queue));
         can_start
     }
 
     #[cfg(not(heartlock_loom))]
     pub(crate) fn posts(&self) -> usize {
-        self.posts.lock().unwrap().len()
+        self.rota.lock().unwrap().len() + self.inbox.lock().unwrap().len()
     }
 
-    /// Moves the clock to the next tick that is due, and makes it.
-    pub(crate) fn wake_up(&self, clock: &ManualClock) -> Round {
-        let mut posts = take(&mut *self.posts.lock().unwrap());
-        let start = Tick::now();
-        let due = posts.iter_mut().map(|post| post.next_tick(start)).min();
-        let Some(due) = due else { return Round::Absent };
-        clock.advance(Duration::from_nanos(due.nanos_since(start)));
-        posts.retain_mut(|post| post.next_tick(start) > due || post.tick());
-        // A tick that has acted asks for another at once.
-        let now = Tick::now();
-        let next = posts.iter_mut().map(|post| post.next_tick(now)).min();
-        let round = if next == Some(now) { Round::Acted } else { Round::Counted };
-        self.posts.lock().unwrap().append(&mut posts);
-        round
+    /// Moves the clock to the next tick that is due, and makes it. False if there is none by `limit`.
+    pub(crate) fn wake_up(&self, clock: &ManualClock, limit: Tick) -> bool {
+        // No mutex is held during a tick, since a model may change threads there.
+        let mut rota = take(&mut *self.rota.lock().unwrap());
+        take(&mut *self.inbox.lock().unwrap()).into_iter().for_each(|queue| rota.add(queue));
+        let due = rota.next_tick();
+        let is_due = due != Tick::NEVER && due <= limit;
+        if is_due {
+            clock.advance(Duration::from_nanos(due.nanos_since(clock.peek())));
+            rota.tick_those_due();
+        }
+        *self.rota.lock().unwrap() = rota;
+        is_due
     }
 
     /// Lets go of every queue, while the model that made them is still running.
     pub(crate) fn dismiss(&self) {
-        let posts = take(&mut *self.posts.lock().unwrap());
+        let posts = (take(&mut *self.rota.lock().unwrap()), take(&mut *self.inbox.lock().unwrap()));
         drop(posts);
     }
 }

@@ -135,7 +135,7 @@ fn with_signals_blocked<R>(body: impl FnOnce() -> R) -> R {
 static IS_FORK_HELD_OFF: AtomicBool = AtomicBool::new(false);
 
 thread_local! {
-    /// How many times over this thread is holding off forks. A waker that it calls may itself fork.
+    /// How many times over this thread is holding off forks.
     static DEPTH: Cell<u32> = const { Cell::new(0) };
 }
 
@@ -164,6 +164,10 @@ pub(crate) fn between_forks<R>(body: impl FnOnce() -> R) -> R {
         }
     }
 
+    // Models run side by side, and one must not see another's steps.
+    if cfg!(all(test, heartlock_loom)) {
+        return body();
+    }
     hold_off_fork();
     let _held_off = HeldOff;
     body()

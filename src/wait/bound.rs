@@ -61,7 +61,7 @@ impl<'a> BoundWaiter<'a> {
             after_step();
             // A waker that the step ran may have blocked in its turn, and used up the wake.
             if self.waiter.is_asleep() {
-                parker.park(deadline.time_left());
+                parker.park(deadline.min(self.waiter.next_look()).time_left());
             }
         }
     }

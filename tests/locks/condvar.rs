@@ -9,7 +9,7 @@ use heartlock::{Condvar, Mutex, MutexGuard, Policy};
 
 use crate::support::hooks::{Touch, hooked, panic_quietly};
 use crate::support::patience::{A_WHILE, guarded};
-use crate::support::subject::{BRISK_FIFO, EXACT};
+use crate::support::subject::{BRISK, BRISK_FIFO, EXACT};
 use crate::support::waiter::Waiter;
 
 struct Pair {
@@ -139,7 +139,7 @@ fn a_notified_waiter_that_is_dropped_passes_the_notification_on() {
 
 #[test]
 fn a_notified_waiter_that_is_never_polled_passes_the_notification_on() {
-    for policy in [Policy::DEFAULT, BRISK_FIFO] {
+    for policy in [BRISK, BRISK_FIFO] {
         let pair = Pair::new(policy);
         let [silent, live] = pair.park();
         pair.condvar.notify_one();

@@ -4,12 +4,10 @@
 
 use std::thread;
 
-use heartlock::Policy;
-
 use crate::support::locks::Access::{self, Permits, Read, Upgrade, Write};
 use crate::support::locks::Locks;
 use crate::support::patience::{A_WHILE, guarded};
-use crate::support::subject::BRISK_FIFO;
+use crate::support::subject::{BRISK, BRISK_FIFO};
 use crate::support::waiter::Waiter;
 
 const PERMITS: u32 = 3;
@@ -39,7 +37,7 @@ macro_rules! held_back {
 }
 
 fn run(case: fn(&Locks, Access, Access), small: Access, large: Access) {
-    for policy in [Policy::DEFAULT, BRISK_FIFO] {
+    for policy in [BRISK, BRISK_FIFO] {
         guarded(move || case(&Locks::new(policy, 8, PERMITS), small, large));
     }
 }

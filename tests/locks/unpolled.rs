@@ -13,7 +13,7 @@ use heartlock::{Mutex, Policy};
 use crate::cases;
 use crate::executors::{Executor, drain, lose_a_select, multi_thread};
 use crate::support::patience::A_WHILE;
-use crate::support::subject::{BRISK_FIFO, EXACT, Roles};
+use crate::support::subject::{BRISK, BRISK_FIFO, EXACT, Roles};
 use crate::support::waiter::Waiter;
 
 cases!(all:
@@ -33,7 +33,7 @@ cases!(queues:
 
 fn on_every_executor<F: Future<Output = ()> + Send + 'static>(task: impl Fn(Policy) -> F) {
     for executor in Executor::ALL {
-        executor.run(task(Policy::DEFAULT));
+        executor.run(task(BRISK));
         executor.run(task(BRISK_FIFO));
     }
 }
@@ -82,7 +82,7 @@ fn get_past_silent_waiters(roles: Roles, policy: Policy, count: usize) -> Durati
 }
 
 fn a_live_waiter_gets_past_a_thousand_silent_ones(roles: Roles) {
-    get_past_silent_waiters(roles, Policy::DEFAULT, 1_000);
+    get_past_silent_waiters(roles, BRISK, 1_000);
 }
 
 /// The limit is a tenth of a grace each, and 200 times what it should take.
@@ -96,7 +96,7 @@ fn silent_waiters_do_not_cost_a_grace_each(roles: Roles) {
 /// waiter has been in.
 fn a_waiter_elsewhere_gets_in_while_the_releaser_computes(roles: Roles) {
     let runtime = multi_thread(1);
-    let subject = Arc::new(roles.under(Policy::DEFAULT));
+    let subject = Arc::new(roles.under(BRISK));
     let has_been_in = Arc::new(AtomicBool::new(false));
     let (tell_queued, task_is_queued) = mpsc::channel();
     let (tell_release, may_release) = tokio::sync::oneshot::channel();

@@ -2,10 +2,10 @@
 
 use std::time::{Duration, Instant};
 
-use heartlock::{Policy, RwLock, RwLockUpgradableReadGuard as Upgradable};
+use heartlock::{RwLock, RwLockUpgradableReadGuard as Upgradable};
 
 use crate::support::patience::{A_WHILE, guarded};
-use crate::support::subject::{BRISK_FIFO, EXACT, MAY_PASS};
+use crate::support::subject::{BRISK, BRISK_FIFO, EXACT, MAY_PASS};
 use crate::support::waiter::Waiter;
 
 #[test]
@@ -56,7 +56,7 @@ fn a_lone_upgrade_passes_every_queued_waiter_at_once() {
 
 #[test]
 fn a_silent_upgrade_lets_readers_by_but_never_a_writer() {
-    for policy in [Policy::DEFAULT, BRISK_FIFO] {
+    for policy in [BRISK, BRISK_FIFO] {
         let lock = RwLock::with_policy((), policy);
         let reader = lock.try_read().unwrap();
         let silent = Waiter::parked(Upgradable::upgrade(lock.try_upgradable_read().unwrap()));

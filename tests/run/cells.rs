@@ -8,6 +8,8 @@ use heartlock::sync::OnceCell;
 use tokio::sync::oneshot;
 
 use crate::stage::everywhere;
+use crate::support::executors::paused;
+use crate::support::subject::BRISK;
 
 #[test]
 fn a_paused_callers_initialiser_fills_the_cell() {
@@ -25,7 +27,7 @@ fn a_paused_callers_initialiser_fills_the_cell() {
 #[test]
 fn a_dropped_callers_initialiser_fills_a_static_cell() {
     static CELLS: [OnceCell<u8>; 2] = [const { OnceCell::const_new() }; 2];
-    crate::stage::paused().block_on(async {
+    paused().block_on(async {
         let slow = async |value| {
             tokio::task::yield_now().await;
             value
@@ -40,7 +42,7 @@ fn a_dropped_callers_initialiser_fills_a_static_cell() {
 
 #[test]
 fn a_full_cell_answers_in_one_poll_and_needs_no_runtime() {
-    let (runtime, mut cell) = (crate::stage::paused(), Arc::new(OnceCell::new()));
+    let (runtime, mut cell) = (paused(), Arc::new(OnceCell::new()));
     assert_eq!(runtime.block_on(async { *cell.get_or_run(async || 7).await }), 7);
     assert_eq!(cell.get_or_run(async || unreachable!()).now_or_never(), Some(&7));
     assert_eq!(Arc::get_mut(&mut cell).unwrap().take(), Some(7));
@@ -76,7 +78,7 @@ fn a_panic_reaches_the_caller_and_leaves_the_cell_empty() {
 #[test]
 fn a_waiting_caller_runs_nothing_until_it_is_polled() {
     everywhere(async || {
-        let cell = Arc::new(OnceCell::new());
+        let cell = Arc::new(OnceCell::with_policy(BRISK));
         let mut running = Box::pin(cell.get_or_init(std::future::pending));
         let mut dropped = Box::pin(cell.get_or_run(async || 1));
         let mut paused = Box::pin(cell.get_or_run(async || 2));

@@ -9,13 +9,14 @@ use heartlock::Mutex;
 use tokio::runtime::Runtime;
 use tokio::time::{sleep, timeout};
 
-use crate::stage::{paused, workers};
+use crate::support::executors::{current_thread, multi_thread};
 use crate::support::patience::hang_limit;
+use crate::support::subject::BRISK;
 
 const RUNS: u64 = 200;
 const HOLD: Duration = Duration::from_millis(2);
 
-/// When a control on real time is taken to have hung. A run that does not hang takes a tenth of
+/// When a control is taken to have hung. A run that does not hang takes a tenth of
 /// this. On a machine that is too slow for that, the control proves less, but does not fail.
 const CONTROL_LIMIT: Duration = Duration::from_millis(500);
 
@@ -27,6 +28,11 @@ enum Way {
 }
 
 type Counter = Arc<Mutex<u64>>;
+
+/// Where the future that is kept is only a waiter, it is a skip that cures the hang.
+fn counter() -> Counter {
+    Arc::new(Mutex::with_policy(0, BRISK))
+}
 
 async fn slow_increment(way: Way, counter: Counter) {
     let section = async |count: &mut u64| {
@@ -54,14 +60,14 @@ async fn select_on_a_borrowed_future(way: Way, counter: &Counter) {
 }
 
 async fn select_alone(way: Way, _seed: u64) {
-    let counter = Counter::default();
+    let counter = counter();
     select_on_a_borrowed_future(way, &counter).await;
     assert_eq!(*counter.lock().await, 2);
 }
 
 /// The seed decides who comes first, and so whether the kept future is a holder or a waiter.
 async fn select_among_three_other_users(way: Way, seed: u64) {
-    let (counter, mut random) = (Counter::default(), fastrand::Rng::with_seed(seed));
+    let (counter, mut random) = (counter(), fastrand::Rng::with_seed(seed));
     let mut delay = || sleep(Duration::from_millis(random.u64(..6)));
     let others = [(); 3].map(|()| {
         let (delay, counter) = (delay(), counter.clone());
@@ -78,7 +84,7 @@ async fn select_among_three_other_users(way: Way, seed: u64) {
 
 /// A job's last await lets the next job take the lock, just before the body stops polling them all.
 async fn buffered_loop(way: Way, _seed: u64) {
-    let counter = Counter::default();
+    let counter = counter();
     let job = |counter| async move {
         slow_increment(way, counter).await;
         sleep(HOLD / 2).await;
@@ -104,12 +110,10 @@ where
 }
 
 fn assert_cured<Fut: Future<Output = ()> + Send + 'static>(program: fn(Way, u64) -> Fut) {
-    let controls = [
-        hangs(paused(), hang_limit(), |seed| program(Way::Guard, seed)),
-        hangs(workers(), CONTROL_LIMIT, |seed| program(Way::Guard, seed)),
-    ];
-    let cured =
-        [paused(), workers()].map(|on| hangs(on, hang_limit(), |seed| program(Way::Run, seed)));
+    let hangs_of = |way, limit| {
+        [current_thread(), multi_thread(2)].map(|on| hangs(on, limit, |seed| program(way, seed)))
+    };
+    let (controls, cured) = (hangs_of(Way::Guard, CONTROL_LIMIT), hangs_of(Way::Run, hang_limit()));
     println!(
         "hangs in {RUNS} on [one thread, workers]: {controls:?} with a guard, {cured:?} with run"
     );

@@ -9,7 +9,8 @@ use futures::{FutureExt, poll};
 use heartlock::Mutex;
 use tokio::runtime::Handle;
 
-use crate::stage::{message_of, paused, workers};
+use crate::stage::message_of;
+use crate::support::executors::{multi_thread, paused};
 use crate::support::patience::guarded;
 
 fn assert_hears_of_the_shutdown(call: impl Future<Output = ()> + Send + 'static) {
@@ -25,7 +26,7 @@ fn within<T>(runtime: &Handle, call: impl FnOnce() -> T) -> T {
 
 #[test]
 fn a_shutdown_cuts_a_section_short_and_a_caller_that_outlives_it_panics() {
-    for runtime in [paused(), workers()] {
+    for runtime in [paused(), multi_thread(2)] {
         let lock = Arc::new(Mutex::new(0));
         let (begin, begun) = tokio::sync::oneshot::channel();
         let mut call = within(runtime.handle(), || {
@@ -49,7 +50,7 @@ fn a_shutdown_cuts_a_section_short_and_a_caller_that_outlives_it_panics() {
 
 #[test]
 fn under_a_runtime_that_has_gone_no_section_starts() {
-    for runtime in [paused(), workers()] {
+    for runtime in [paused(), multi_thread(2)] {
         let (lock, handle) = (Arc::new(Mutex::new(0)), runtime.handle().clone());
         drop(runtime);
         assert_hears_of_the_shutdown(within(&handle, || {
@@ -61,7 +62,7 @@ fn under_a_runtime_that_has_gone_no_section_starts() {
 
 #[test]
 fn a_task_that_starts_a_section_during_its_runtimes_shutdown_is_cancelled_without_a_panic() {
-    let (runtime, lock) = (workers(), Arc::new(Mutex::new(())));
+    let (runtime, lock) = (multi_thread(2), Arc::new(Mutex::new(())));
     let ((begin, begun), (while_alive, bystander)) = (mpsc::channel(), mpsc::channel::<()>());
     runtime.spawn(async move {
         let _while_alive = while_alive;

@@ -2,28 +2,17 @@
 
 use std::any::Any;
 
-use tokio::runtime::{Builder, Runtime};
-use tokio::time::timeout;
-
-use crate::support::patience::hang_limit;
-
-/// Its clock jumps whenever every task is idle, so a hang reaches any timeout at once.
-pub(crate) fn paused() -> Runtime {
-    Builder::new_current_thread().enable_time().start_paused(true).build().unwrap()
-}
-
-pub(crate) fn workers() -> Runtime {
-    Builder::new_multi_thread().worker_threads(2).enable_time().build().unwrap()
-}
+use crate::support::executors::{multi_thread, paused};
+use crate::support::patience::guarded;
 
 /// Runs `test` as a task on each flavour of runtime.
 pub(crate) fn everywhere<Fut>(test: impl Fn() -> Fut)
 where
     Fut: Future<Output = ()> + Send + 'static,
 {
-    for runtime in [paused(), workers()] {
-        let ended = runtime.block_on(async { timeout(hang_limit(), tokio::spawn(test())).await });
-        ended.expect("hung").unwrap();
+    for runtime in [paused(), multi_thread(2)] {
+        let test = test();
+        guarded(move || runtime.block_on(runtime.spawn(test)).unwrap());
     }
 }
 

@@ -9,11 +9,13 @@ use super::locks::{Access, Guard, Locks, MOST_READERS};
 use super::patience::guarded;
 use super::waiter::Waiter;
 
-/// The default, where it is real time.
+/// A short grace, for a test that only needs a skip.
 pub(crate) const GRACE: Duration = Duration::from_millis(10);
 
-/// How long a current-thread runtime may be blocked before the watchdog skips its waiters.
-pub(crate) const BACKSTOP: Duration = Duration::from_secs(1);
+pub(crate) const DEFAULT_GRACE: Duration = Duration::from_secs(1);
+
+/// The default, but for its grace. That is set by hand, so the watchdog keeps it on any executor.
+pub(crate) const BRISK: Policy = Policy::DEFAULT.with_grace(GRACE);
 
 /// Nothing passes and nothing lapses, so every step has one right outcome.
 pub(crate) const EXACT: Policy = Policy::FIFO.without_grace();

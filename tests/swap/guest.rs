@@ -15,7 +15,7 @@ use crate::support::hooks::{Touch, hooked};
 use crate::support::locks::Access;
 use crate::support::monitor;
 use crate::support::patience::{hang_limit, wait_until, with_late_release};
-use crate::support::subject::{GRACE, Roles};
+use crate::support::subject::{BRISK, DEFAULT_GRACE, GRACE, Roles};
 use crate::support::waiter::Waiter;
 
 cases!(all:
@@ -53,7 +53,7 @@ fn first_foreign_wake(roles: Roles, policy: Policy, computing: Duration) -> Opti
 
 fn no_wake_comes_from_another_thread_within_a_grace(roles: Roles) {
     for _ in 0..10 {
-        let wake = first_foreign_wake(roles, Policy::DEFAULT, GRACE / 2);
+        let wake = first_foreign_wake(roles, BRISK, GRACE / 2);
         assert!(wake.is_none_or(|after| after >= GRACE), "one came after {wake:?}");
     }
 }
@@ -104,7 +104,7 @@ async fn a_task_that_is_notified_and_waits_for_the_mutex_is_the_only_one_woken()
 fn the_watchdog_takes_a_listener_that_waits_for_the_mutex_as_alive() {
     // An attempt in which this thread was too slow to answer shows nothing, and is made again.
     wait_until(|| {
-        let (mutex, condvar) = (Mutex::new(()), Condvar::new());
+        let (mutex, condvar) = (Mutex::with_policy((), BRISK), Condvar::with_policy(BRISK));
         let mut listeners =
             [(); 100].map(|()| Waiter::parked(condvar.wait(mutex.try_lock().unwrap())));
         let (_holder, start) = (mutex.try_lock().unwrap(), Instant::now());
@@ -147,7 +147,8 @@ fn a_loop_on_a_free_lock_lets_a_due_timer_fire_promptly(roles: Roles) {
     ];
     // A thread that stalls for a grace while it yields is skipped. The wake for that puts the task
     // ahead of the timer, with a new budget. Such an attempt shows nothing, and is made again.
-    let grace = if matches!(roles.waiter, Access::Monitor) { monitor::INNER_GRACE } else { GRACE };
+    let grace =
+        if matches!(roles.waiter, Access::Monitor) { monitor::INNER_GRACE } else { DEFAULT_GRACE };
     for attempt in places {
         wait_until(|| {
             let (count, slowest) = attempt();

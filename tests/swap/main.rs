@@ -8,10 +8,13 @@
 mod support;
 
 mod guest;
+mod one_thread;
 mod order;
 mod permits;
 mod runtimes;
 mod scripts;
 mod slow;
+#[cfg(feature = "sync")]
+mod stalls;
 mod time;
 mod wedge;

@@ -17,7 +17,7 @@ use tokio::time::sleep;
 use crate::cases;
 use crate::support::executors::{current_thread, multi_thread, paused};
 use crate::support::locks::Access;
-use crate::support::subject::{Roles, Subject};
+use crate::support::subject::{BRISK, Roles, Subject};
 use crate::support::waiter::Waiter;
 
 cases!(locks: a_task_that_unlocks_and_locks_again_goes_behind_the_waiter);
@@ -205,7 +205,7 @@ fn requests_that_were_skipped_come_back_in_order_and_ahead_of_a_later_one() {
     for (small, large) in [(Access::Read, Access::Write), (Access::Permits(1), Access::Permits(3))]
     {
         current_thread().block_on(async {
-            let subject = Roles { holder: small, waiter: large }.under(Policy::DEFAULT);
+            let subject = Roles { holder: small, waiter: large }.under(BRISK);
             let holder = subject.take(large).await;
             let [mut first, mut second] = [small, large].map(|it| Waiter::parked(subject.take(it)));
             drop(holder);

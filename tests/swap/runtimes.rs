@@ -8,19 +8,16 @@ use std::thread;
 use futures::executor::block_on;
 use futures::future::try_join_all;
 use heartlock::Policy;
-use tokio::runtime::Runtime;
 use tokio::task::{JoinHandle, LocalSet, spawn_local, yield_now};
 
 use crate::cases;
 use crate::support::executors::{current_thread, lose_a_select, multi_thread, paused};
-use crate::support::subject::{Roles, Subject, at_once, roles, side_by_side};
-use crate::time::get_past_in_no_time;
+use crate::support::subject::{BRISK, Roles, Subject, at_once, roles, side_by_side};
 
 cases!(direct:
-    on_a_local_set_unpolled_waiters_cost_no_virtual_time,
     on_a_crowded_local_set_waiters_keep_their_order,
     a_runtime_that_shuts_down_takes_its_waiters_with_it,
-    a_runtime_that_shuts_down_leaves_its_patrol_to_the_watchdog,
+    a_silent_waiter_that_outlives_its_runtime_is_skipped,
     two_runtimes_share_a_lock_and_each_skips_the_others_unpolled_waiters,
     a_blocking_call_gets_past_a_task_of_its_own_thread,
 );
@@ -44,20 +41,11 @@ async fn queue_a_task(subject: &Arc<Subject>, roles: Roles) -> JoinHandle<()> {
     task
 }
 
-fn on_a_local_set_unpolled_waiters_cost_no_virtual_time(roles: Roles) {
-    LocalSet::new().block_on(&paused(), async {
-        for unpolled in [1, 1_000] {
-            get_past_in_no_time(roles, unpolled).await;
-            spawn_local(get_past_in_no_time(roles, unpolled)).await.unwrap();
-        }
-    });
-}
-
-/// A woken waiter is behind hundreds of other tasks, which take the set several rounds.
+/// A woken waiter is behind 1,500 other tasks, which take the set several rounds.
 fn on_a_crowded_local_set_waiters_keep_their_order(roles: Roles) {
     let shared = Rc::new((roles.under(Policy::DEFAULT), RefCell::new(Vec::new())));
     LocalSet::new().block_on(&paused(), async {
-        for _ in 0..300 {
+        for _ in 0..1_500 {
             spawn_local(async {
                 loop {
                     smol::future::yield_now().await;
@@ -98,35 +86,18 @@ fn a_runtime_that_shuts_down_takes_its_waiters_with_it(roles: Roles) {
     }
 }
 
-/// The silent waiter outlives the runtime that was to watch it. That stops with the patrol's waker
-/// deferred, with its task spawned, or in the middle of the count.
-fn after_a_runtime_stops(roles: Roles, rounds: usize, stop: fn(Runtime) -> Option<Runtime>) {
-    let (subject, runtime) = (roles.under(Policy::DEFAULT), current_thread());
-    let (silent, live) = runtime.block_on(async {
-        let holder = subject.hold();
-        let waiters = (subject.park(), subject.park_rival());
-        drop(holder);
-        yield_times(rounds).await;
-        waiters
+fn a_silent_waiter_that_outlives_its_runtime_is_skipped(roles: Roles) {
+    let subject = roles.under(BRISK);
+    let (silent, live) = current_thread().block_on(async {
+        let _holder = subject.hold();
+        (subject.park(), subject.park_rival())
     });
-    let _idle = stop(runtime);
     drop(live.finish());
     drop(silent.finish());
 }
 
-fn a_runtime_that_shuts_down_leaves_its_patrol_to_the_watchdog(roles: Roles) {
-    side_by_side([0, 1, 5], |rounds| after_a_runtime_stops(roles, rounds, |_| None));
-}
-
-#[test]
-fn a_runtime_that_is_left_idle_leaves_its_patrol_to_the_watchdog() {
-    at_once(roles::direct(), |roles| {
-        side_by_side([0, 1, 5], |rounds| after_a_runtime_stops(roles, rounds, Some));
-    });
-}
-
 fn two_runtimes_share_a_lock_and_each_skips_the_others_unpolled_waiters(roles: Roles) {
-    let subject = Arc::new(roles.under(Policy::DEFAULT));
+    let subject = Arc::new(roles.under(BRISK));
     let task = |subject: Arc<Subject>, number: usize| async move {
         for round in 0..100 {
             let guard = subject.take(roles.in_turn(number + round)).await;
@@ -150,7 +121,7 @@ fn two_runtimes_share_a_lock_and_each_skips_the_others_unpolled_waiters(roles: R
 
 /// A task has its turn, and then `block` keeps the thread from running it.
 fn get_past_a_task_of_this_thread(roles: Roles, block: impl FnOnce(&Subject)) {
-    let subject = Arc::new(roles.under(Policy::DEFAULT));
+    let subject = Arc::new(roles.under(BRISK));
     current_thread().block_on(async {
         let holder = subject.hold();
         let task = queue_a_task(&subject, roles).await;
@@ -211,7 +182,7 @@ fn a_waker_that_the_scheduler_has_deferred_can_release_to_an_unpolled_waiter() {
         }
     }
 
-    let mutex = Arc::new(heartlock::Mutex::new(()));
+    let mutex = Arc::new(heartlock::Mutex::with_policy((), BRISK));
     current_thread().block_on(async {
         let holder = Arc::clone(&mutex).lock_owned().await;
         let mut silent = Box::pin(mutex.lock());

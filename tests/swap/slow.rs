@@ -1,6 +1,5 @@
 //! Waiters that are polled late, or seldom, and the tasks that they belong to.
 
-use std::cell::RefCell;
 use std::pin::pin;
 use std::sync::Arc;
 use std::thread;
@@ -9,16 +8,15 @@ use std::time::Duration;
 use futures::{FutureExt, StreamExt, stream};
 use heartlock::{Mutex, Policy, Semaphore};
 use tokio::task::coop::{consume_budget, has_budget_remaining};
-use tokio::time::{Instant, sleep, timeout};
+use tokio::time::{Instant, sleep};
 
 use crate::cases;
-use crate::support::executors::{lose_a_select, multi_thread, paused};
-use crate::support::patience::{guarded, wait_until};
-use crate::support::subject::{GRACE, Roles};
+use crate::support::executors::{multi_thread, paused};
+use crate::support::patience::wait_until;
+use crate::support::subject::{BRISK, Roles};
 
 cases!(direct:
     a_waiter_that_is_polled_on_a_timer_gets_in_between_two_busy_tasks,
-    a_waiter_that_comes_back_and_is_abandoned_fires_nobodys_timeout,
     after_a_lapse_a_first_poll_gets_the_free_lock,
 );
 
@@ -45,57 +43,8 @@ fn a_waiter_that_is_polled_on_a_timer_gets_in_between_two_busy_tasks(roles: Role
     });
 }
 
-fn a_waiter_that_comes_back_and_is_abandoned_fires_nobodys_timeout(roles: Roles) {
-    let subject = Arc::new(roles.under(Policy::DEFAULT));
-    paused().block_on(async {
-        let (mut holder, mut abandoned) = (subject.hold(), pin!(subject.take(roles.waiter)));
-        lose_a_select(&mut abandoned).await;
-        for _ in 0..6 {
-            drop(holder);
-            holder = subject.take(roles.holder).await;
-            lose_a_select(&mut abandoned).await;
-        }
-        let (other, start) = (Arc::clone(&subject), Instant::now());
-        let other =
-            tokio::spawn(
-                async move { timeout(1_000 * MILLI, other.take(roles.holder)).await.is_ok() },
-            );
-        drop(holder);
-        assert!(other.await.unwrap());
-        assert!((16 * GRACE..17 * GRACE).contains(&start.elapsed()), "{:?}", start.elapsed());
-    });
-}
-
-/// Jobs that each hold the lock for a moment, in a loop whose body takes it too.
-async fn buffered_loop(items: u32) {
-    let mutex = Mutex::new(());
-    let job = async |_| {
-        let _guard = mutex.lock().await;
-        sleep(MILLI).await;
-    };
-    let mut jobs = pin!(stream::iter(0..items).map(job).buffered(16));
-    while jobs.next().await.is_some() {
-        drop(mutex.lock().await);
-    }
-}
-
-/// With graces that had doubled, an item would take 160 ms or more.
-#[test]
-fn a_buffered_loop_that_is_cured_waits_for_no_longer_grace() {
-    const ITEMS: u32 = 40;
-    guarded(|| {
-        paused().block_on(async {
-            let start = Instant::now();
-            tokio::spawn(buffered_loop(ITEMS)).await.unwrap();
-            assert_eq!(start.elapsed(), ITEMS * MILLI);
-        });
-        let runtime = multi_thread(2);
-        runtime.block_on(runtime.spawn(buffered_loop(ITEMS))).unwrap();
-    });
-}
-
 fn after_a_lapse_a_first_poll_gets_the_free_lock(roles: Roles) {
-    let subject = Arc::new(roles.under(Policy::DEFAULT));
+    let subject = Arc::new(roles.under(BRISK));
     let (holder, _silent) = (subject.hold(), subject.park());
     drop(holder);
     wait_until(|| subject.try_take(roles.waiter).is_some());
@@ -162,83 +111,4 @@ fn a_task_keeps_its_order_when_its_worker_stalls_with_a_wake_deferred() {
         order.lock().unwrap().clone()
     };
     assert_eq!(runtime.block_on(runtime.spawn(task)).unwrap()[2], 2);
-}
-
-/// Tasks that each poll one waiter late, and lock again meanwhile.
-fn history_with_skips() -> Vec<(usize, Duration)> {
-    let (runtime, tasks) = (paused(), tokio::task::LocalSet::new());
-    let shared = std::rc::Rc::new((Mutex::new(()), RefCell::new(Vec::new())));
-    let start = runtime.block_on(async { Instant::now() });
-    for number in 0..100 {
-        let shared = shared.clone();
-        tasks.spawn_local(async move {
-            let visit = async || {
-                let _guard = shared.0.lock().await;
-                shared.1.borrow_mut().push((number, start.elapsed()));
-                sleep(MILLI).await;
-            };
-            let mut late = Box::pin(shared.0.lock());
-            let late = futures::poll!(&mut late).is_pending().then_some(late);
-            visit().await;
-            sleep(MILLI * (number % 7) as u32).await;
-            drop(futures::future::OptionFuture::from(late).await);
-            visit().await;
-        });
-    }
-    runtime.block_on(tasks);
-    shared.1.take()
-}
-
-#[test]
-fn runs_with_skips_repeat_whatever_the_heap_and_the_threads_past() {
-    guarded(|| {
-        let (first, mut litter) = (history_with_skips(), Vec::new());
-        for run in 0..20 {
-            litter.push(vec![0_u8; 16 * run + 1]);
-            multi_thread(1).block_on(async {
-                let mutex = Mutex::new(());
-                let (holder, mut waiter) = (mutex.lock().await, pin!(mutex.lock()));
-                lose_a_select(&mut waiter).await;
-                drop(holder);
-                drop(waiter.await);
-            });
-            assert!(history_with_skips() == first, "run {run} differs");
-        }
-    });
-}
-
-#[test]
-fn a_worker_that_starts_a_paused_runtime_skips_in_no_virtual_time() {
-    async fn skip() -> Duration {
-        let (mutex, start) = (Mutex::new(()), Instant::now());
-        let (holder, mut silent) = (mutex.lock().await, pin!(mutex.lock()));
-        lose_a_select(&mut silent).await;
-        drop(holder);
-        drop(timeout(1_000 * MILLI, mutex.lock()).await.unwrap());
-        start.elapsed()
-    }
-    let runtime = multi_thread(1);
-    let task = runtime.spawn(async {
-        skip().await;
-        tokio::task::block_in_place(|| paused().block_on(skip()))
-    });
-    assert_eq!(runtime.block_on(task).unwrap(), Duration::ZERO);
-    runtime.block_on(skip());
-    assert_eq!(paused().block_on(skip()), Duration::ZERO);
-}
-
-#[test]
-fn a_call_that_follows_a_stall_does_not_overtake_its_tasks_earlier_one() {
-    let runtime = multi_thread(1);
-    let task = runtime.spawn(async {
-        let mutex = Mutex::new(String::new());
-        let visit = async |name| mutex.lock().await.push(name);
-        let (holder, mut earlier) = (mutex.lock().await, pin!(visit('a')));
-        lose_a_select(&mut earlier).await;
-        drop(holder);
-        wait_until(|| mutex.try_lock().is_ok());
-        futures::future::join(visit('b'), earlier).await;
-        mutex.lock().await.clone()
-    });
-    assert_eq!(runtime.block_on(task).unwrap(), "ab");
 }

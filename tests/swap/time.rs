@@ -1,7 +1,5 @@
-//! On a current-thread runtime, real time changes nothing and a skip takes no virtual time.
+//! On a current-thread runtime, real time changes nothing in a healthy program.
 
-use std::iter::repeat_with;
-use std::pin::pin;
 use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::Duration;
@@ -11,22 +9,20 @@ use heartlock::Policy;
 use tokio::time::{Instant, sleep, timeout};
 
 use crate::cases;
-use crate::support::executors::{current_thread, lose_a_select, paused};
-use crate::support::subject::{BACKSTOP, GRACE, Roles};
+use crate::support::executors::{current_thread, paused};
+use crate::support::subject::{DEFAULT_GRACE, GRACE, Roles};
 
 cases!(direct:
     runs_repeat_exactly_however_slow_the_machine,
     the_clock_does_not_jump_past_live_waiters,
-    a_thousand_unpolled_waiters_cost_no_virtual_time,
 );
 cases!(locks:
-    an_unpolled_waiter_costs_no_virtual_time,
     a_stall_between_polls_by_hand_wakes_nobody,
 );
 
 const MILLI: Duration = Duration::from_millis(1);
 
-/// As if the thread had been preempted for several graces.
+/// As if the thread had been preempted.
 fn stall() {
     thread::sleep(3 * GRACE);
 }
@@ -36,7 +32,6 @@ fn history(roles: Roles, stalls_after: usize) -> Vec<(usize, Duration)> {
     let shared = Arc::new((roles.under(Policy::DEFAULT), Mutex::new(Vec::new())));
     paused().block_on(async {
         let (start, holder) = (Instant::now(), shared.0.hold());
-        let _unpolled = shared.0.park();
         let tasks = (0..8).map(|task| {
             let shared = Arc::clone(&shared);
             tokio::spawn(async move {
@@ -89,35 +84,6 @@ fn the_clock_does_not_jump_past_live_waiters(roles: Roles) {
     });
 }
 
-pub(crate) async fn get_past_in_no_time(roles: Roles, unpolled: usize) {
-    for queues_first in [true, false] {
-        let subject = roles.under(Policy::DEFAULT);
-        let (start, holder) = (Instant::now(), subject.hold());
-        let _unpolled: Vec<_> = repeat_with(|| subject.park()).take(unpolled).collect();
-        let mut live = pin!(timeout(MILLI, subject.take(roles.holder)));
-        if queues_first {
-            lose_a_select(&mut live).await;
-        }
-        drop(holder);
-        assert!(live.await.is_ok());
-        assert_eq!(start.elapsed(), Duration::ZERO);
-    }
-}
-
-fn get_past_in_and_out_of_a_task(roles: Roles, unpolled: usize) {
-    let runtime = paused();
-    runtime.block_on(get_past_in_no_time(roles, unpolled));
-    runtime.block_on(runtime.spawn(get_past_in_no_time(roles, unpolled))).unwrap();
-}
-
-fn an_unpolled_waiter_costs_no_virtual_time(roles: Roles) {
-    get_past_in_and_out_of_a_task(roles, 1);
-}
-
-fn a_thousand_unpolled_waiters_cost_no_virtual_time(roles: Roles) {
-    get_past_in_and_out_of_a_task(roles, 1_000);
-}
-
 fn a_stall_between_polls_by_hand_wakes_nobody(roles: Roles) {
     current_thread().block_on(async {
         let (subject, start) = (roles.under(Policy::DEFAULT), Instant::now());
@@ -125,7 +91,7 @@ fn a_stall_between_polls_by_hand_wakes_nobody(roles: Roles) {
         let (first, second) = (subject.park(), subject.park_rival());
         drop(holder);
         thread::sleep(20 * GRACE);
-        assert!(!second.is_woken() || start.elapsed() >= BACKSTOP);
+        assert!(!second.is_woken() || start.elapsed() >= DEFAULT_GRACE);
         drop(first.served());
         drop(second.served());
     });

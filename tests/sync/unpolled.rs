@@ -4,12 +4,14 @@ use std::future::{pending, ready};
 use std::time::Duration;
 
 use futures::{FutureExt, SinkExt, StreamExt, poll};
-use tokio::runtime::Builder;
 use tokio::time::timeout;
 
-use crate::support::patience::hang_limit;
+use crate::support::executors::{Executor, paused};
+use crate::support::patience::guarded;
+use crate::support::subject::side_by_side;
 
-/// Under a paused clock a hang shows at once. Workers, and no runtime, use the other patrol.
+/// Under a paused clock tokio's hang shows at once. Ours has its default grace, so the three executors
+/// wait for that side by side.
 macro_rules! wedge {
     ($name:ident, $(#[$only:meta])? $program:block) => {
         #[test]
@@ -26,15 +28,10 @@ macro_rules! wedge {
                 use heartlock::{PollSemaphore, PollSender, sync::*};
                 $program
             };
-            let paused = Builder::new_current_thread().enable_time().start_paused(true).build();
-            paused.unwrap().block_on(async {
-                assert!(timeout(Duration::from_secs(3600), theirs).await.is_err(), "no wedge");
-                timeout(Duration::from_millis(1), ours()).await.expect("wedged");
-            });
-            let workers = Builder::new_multi_thread().worker_threads(2).enable_time().build();
-            let finished = async { timeout(hang_limit(), tokio::spawn(ours())).await };
-            workers.unwrap().block_on(finished).expect("wedged on workers").unwrap();
-            crate::support::patience::guarded(move || smol::block_on(ours()));
+            let limited = async { timeout(Duration::from_secs(3600), theirs).await };
+            assert!(paused().block_on(limited).is_err(), "no wedge");
+            let executors = [Executor::TokioCurrentThread, Executor::TokioMultiThread, Executor::Smol];
+            guarded(move || side_by_side(executors, |executor| executor.run(ours())));
         }
     };
 }

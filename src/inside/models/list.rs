@@ -1,4 +1,4 @@
-//! The list alone, under a plain mutex. These models are small enough to try every pair of operations.
+//! The list and a ring alone, under a plain mutex. These models are small enough to try every pair of operations.
 //!
 //! Whenever an owner would be free to drop its node, the node is *retired*: loom then reports any
 //! access to its links or its body, earlier or later, that is not ordered before that.
@@ -11,77 +11,104 @@ use loom::sync::Mutex;
 
 use super::{explore, race};
 use crate::inside::task::Op;
-use crate::list::{List, Node};
+use crate::list::{List, Node, Ring};
 
-/// A place in line, and whether the node is linked. The second belongs to the holder of the lock.
-type Body = (Cell<usize>, Cell<bool>);
+/// A place in line, and where the node is. The second belongs to the holder of the lock.
+type Body = (Cell<usize>, Cell<Home>);
 type Shared = Rc<UnsafeCell<Node<Body>>>;
+
+#[derive(Clone, Copy)]
+enum Home {
+    List,
+    Ring,
+}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Step {
     /// Unlinks the node with this place, wherever it is, as its owner's drop would.
     Leave(usize),
-    /// Unlinks the first node, as a grant does.
-    Pop,
+    /// Moves the first node to the ring, as a grant does.
+    Grant,
+    /// Moves the last node of the ring to the front of the list.
+    Revoke,
     Push(usize),
-    Insert(usize),
+    PushFront(usize),
     Visit,
+    LookAtLast,
 }
 
 use Step::*;
 
-#[derive(Default)]
 struct Scene {
     list: List<Body>,
-    lock: Mutex<()>,
+    /// The queue's lock.
+    ring: Mutex<Ring<Body>>,
     /// Their memory lasts to the end, so that a late access is reported and does not crash.
     nodes: RefCell<Vec<(usize, Shared)>>,
-    /// The places that should be linked.
+    /// The places that should be linked, in the ring or the list.
     expected: RefCell<Vec<usize>>,
 }
 
 impl Scene {
+    fn new() -> Self {
+        let (nodes, expected) = Default::default();
+        Self { list: List::default(), ring: Mutex::new(Ring::EMPTY), nodes, expected }
+    }
+
     fn play(&self, step: Step) {
         match step {
             Leave(place) => self.leave(place),
             // SAFETY: here and below, the lock is held, and the nodes outlive the list's use.
-            Pop => self.locked(|| unsafe {
+            Grant => self.locked(|ring| unsafe {
                 if let Some(first) = self.list.first() {
-                    self.expected.borrow_mut().retain(|&place| place != first.0.get());
                     self.list.pop(first);
-                    first.1.set(false);
+                    first.1.set(Home::Ring);
+                    ring.insert(first, |body| body.0.get());
+                }
+            }),
+            // SAFETY: as above.
+            Revoke => self.locked(|ring| unsafe {
+                if let Some(last) = ring.last().map(std::ptr::from_ref) {
+                    ring.remove(&*last);
+                    (&*last).1.set(Home::List);
+                    self.list.push_front(&*last);
                 }
             }),
             // SAFETY: as above.
             Push(place) => self.link(place, |node| unsafe { self.list.push(node) }),
             // SAFETY: as above.
-            Insert(place) => self.link(place, |node| unsafe {
-                self.list.insert(node, |other| other.0.get() < place);
-            }),
+            PushFront(place) => self.link(place, |node| unsafe { self.list.push_front(node) }),
             Visit => assert!(self.places().is_sorted()),
+            // SAFETY: as above. The write is one that a node's owner must not race.
+            LookAtLast => self.locked(|_| unsafe {
+                self.list.with_last(|last| last.0.set(last.0.get()));
+            }),
         }
     }
 
-    fn locked<R>(&self, body: impl FnOnce() -> R) -> R {
-        let _guard = self.lock.lock().unwrap();
-        body()
+    fn locked<R>(&self, body: impl FnOnce(&mut Ring<Body>) -> R) -> R {
+        body(&mut self.ring.lock().unwrap())
     }
 
     fn link(&self, place: usize, link: impl FnOnce(&Node<Body>)) {
-        let node = Rc::new(UnsafeCell::new(Node::new((Cell::new(place), Cell::new(true)))));
+        let node = Rc::new(UnsafeCell::new(Node::new((Cell::new(place), Cell::new(Home::List)))));
         self.nodes.borrow_mut().push((place, node.clone()));
         self.expected.borrow_mut().push(place);
         // SAFETY: nobody has a `&mut` to it.
-        self.locked(|| link(unsafe { &*node.get() }));
+        self.locked(|_| link(unsafe { &*node.get() }));
     }
 
     fn leave(&self, place: usize) {
         let node = self.nodes.borrow().iter().find(|it| it.0 == place).expect("linked").1.get();
         // SAFETY: this thread is the node's owner. Once that is out of the list, nothing points at it.
         unsafe {
-            if !self.list.leave(&*node, |_| true) {
+            if !self.list.leave(&*node) {
                 let node = &*node;
-                self.locked(|| node.1.get().then(|| self.list.remove(node)));
+                self.locked(|ring| match node.1.get() {
+                    Home::Ring => ring.remove(node),
+                    Home::List if self.list.leave(node) => {}
+                    Home::List => self.list.pop(node),
+                });
             }
             let node = &mut *node;
             node.0.set(place);
@@ -92,8 +119,11 @@ impl Scene {
 
     fn places(&self) -> Vec<usize> {
         let mut places = Vec::new();
-        // SAFETY: the lock is held.
-        self.locked(|| unsafe { self.list.visit(|node| (places.push(node.0.get()), true).1) });
+        self.locked(|ring| {
+            places.extend(ring.iter().map(|node| node.0.get()));
+            // SAFETY: the lock is held.
+            unsafe { self.list.visit(|node| (places.push(node.0.get()), true).1) };
+        });
         places
     }
 }
@@ -102,7 +132,7 @@ impl Scene {
 fn check<const N: usize>(preemptions: usize, length: usize, scripts: [&[Step]; N]) {
     let scripts = scripts.map(<[Step]>::to_vec);
     explore([preemptions; 2], move || {
-        let scene = Rc::new(Scene::default());
+        let scene = Rc::new(Scene::new());
         (1..=length).for_each(|number| scene.play(Push(number * 10)));
         race(scripts.clone().map(|script| -> Op {
             let scene = scene.clone();
@@ -135,8 +165,29 @@ fn a_leave_races_another() {
 }
 
 #[test]
-fn a_leave_races_a_pop_whose_node_is_then_freed() {
-    against_each_leave(&[Pop, Leave(10)]);
+fn a_leave_races_a_grant_whose_node_is_then_freed() {
+    against_each_leave(&[Grant, Leave(10)]);
+}
+
+/// The leaver may have read its link before its node went into the ring, which rewrites that link.
+#[test]
+fn a_leave_races_the_move_of_its_own_node_into_the_ring() {
+    against_each_leave(&[Grant, Grant]);
+    against_each_leave(&[Grant, Grant, Grant]);
+}
+
+/// It may even find the link as it was, once both nodes are back in the list.
+#[test]
+fn a_leave_races_the_move_of_its_own_node_into_the_ring_and_back() {
+    against_each_leave(&[Grant, Revoke]);
+    against_each_leave(&[Grant, Grant, Revoke, Revoke]);
+}
+
+#[test]
+fn a_leave_races_a_look_at_the_last_node() {
+    against_each_leave(&[LookAtLast]);
+    against_each_leave(&[LookAtLast, Push(40)]);
+    check(1, 3, [&[LookAtLast], &[Leave(30)], &[Leave(20)]]);
 }
 
 #[test]
@@ -145,10 +196,8 @@ fn a_leave_races_a_push_whose_node_leaves_again() {
 }
 
 #[test]
-fn a_leave_races_an_insert_at_each_place() {
-    for place in [5, 15, 25, 35] {
-        against_each_leave(&[Insert(place)]);
-    }
+fn a_leave_races_a_push_at_the_front() {
+    against_each_leave(&[PushFront(5)]);
 }
 
 #[test]
@@ -159,7 +208,5 @@ fn a_leave_races_a_visit() {
 /// The leaver passes a link on to a thread that has had no other news of that node.
 #[test]
 fn two_neighbours_leave_as_a_node_is_linked_behind_them() {
-    for link in [Push(40), Insert(40)] {
-        check(1, 3, [&[link], &[Leave(30)], &[Leave(20)]]);
-    }
+    check(1, 3, [&[Push(40)], &[Leave(30)], &[Leave(20)]]);
 }

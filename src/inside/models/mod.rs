@@ -4,9 +4,9 @@
 //! for its links. `LOOM_MAX_PREEMPTIONS` overrides the bound on preemptions.
 
 mod condvar;
+mod following;
 mod links;
 mod list;
-mod rounds;
 mod rwlock;
 mod semaphore;
 mod slots;

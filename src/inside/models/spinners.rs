@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::{large_model, model, race};
-use crate::inside::stage::{Stage, Subject};
+use crate::inside::stage::{PASSING, Stage, Subject};
 use crate::inside::task::dropping;
 use crate::sys::rig::ManualClock;
 use crate::{Mutex, Policy, Semaphore};
@@ -46,7 +46,7 @@ fn a_hand_over_races_parking_and_leaving_with_a_waiter_behind() {
 #[test]
 fn watching_the_word_races_a_release() {
     model(|| {
-        let stage = spinning::<Mutex<()>>(Policy::DEFAULT, FRESH);
+        let stage = spinning::<Mutex<()>>(PASSING, FRESH);
         let (holder, spinner) = (stage.hold(), stage.writer());
         race([spinner.polling(), dropping(holder)]);
         stage.finish(&[&spinner]);
@@ -56,7 +56,7 @@ fn watching_the_word_races_a_release() {
 #[test]
 fn a_release_races_a_spinner_whose_heartbeat_goes_stale() {
     model(|| {
-        let stage = spinning::<Mutex<()>>(Policy::DEFAULT, STALE);
+        let stage = spinning::<Mutex<()>>(PASSING, STALE);
         let (holder, spinner, other) = (stage.hold(), stage.writer(), stage.writer());
         let join = other.polling();
         race([spinner.polling(), Box::new(|| (join(), drop(holder)).1)]);

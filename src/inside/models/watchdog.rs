@@ -4,6 +4,7 @@ use super::{large_model, model, race, with_grace};
 use crate::inside::stage::{ORDERED, PASSING, Stage};
 use crate::inside::task::{Op, Task, dropping};
 use crate::patrol::stand_in::StandIn;
+use crate::sys::clock::Tick;
 use crate::{Mutex, Policy};
 
 type MutexStage = Stage<Mutex<()>>;
@@ -135,7 +136,7 @@ fn a_patrol_races_the_last_waiters_and_the_lock_being_freed() {
         let mut kept = stage.clone();
         kept.lock = Mutex::new(()).into();
         let clock = stage.clock.clone();
-        let tick = move || _ = StandIn::of(&clock).wake_up(&clock);
+        let tick = move || _ = StandIn::of(&clock).wake_up(&clock, Tick::NEVER);
         race([Box::new(tick), dropping((silent, behind, stage))]);
         assert!(!kept.patrol());
     });

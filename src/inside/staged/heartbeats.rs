@@ -8,7 +8,7 @@ use std::sync::{Arc, Barrier};
 use std::thread;
 use std::time::Duration;
 
-use super::stage::{Stage, Subject};
+use super::stage::{MAY_PASS, Stage, Subject};
 use super::stops::stop_outside_the_lock;
 use super::task::{Op, Task, dropping};
 use crate::sys::rig::{self, ManualClock};
@@ -28,7 +28,7 @@ pub(super) fn spinning<L: Subject>(policy: Policy) -> Stage<L> {
 
 /// A lock that is free and passing, and a waiter that it has asked.
 pub(super) fn with_an_asked_waiter() -> (Stage<Mutex<()>>, Task) {
-    let stage = spinning(Policy::DEFAULT);
+    let stage = spinning(MAY_PASS);
     // The first spins in vain and ends passing, so the second parks at once.
     let (holder, [gone, asked]) = (stage.hold(), stage.queue());
     gone.cancel();
@@ -66,7 +66,7 @@ fn a_spinners_short_hold_is_not_taken_for_a_long_one_later() {
 }
 
 fn fresh_spinner_is_handed_the_lock<L: Subject>() {
-    for policy in [Policy::DEFAULT, Policy::FIFO] {
+    for policy in [MAY_PASS, Policy::FIFO] {
         let stage = spinning::<L>(policy);
         let (holder, spinner) = (stage.hold(), stage.writer());
         stage.take_the_seat();
@@ -176,6 +176,6 @@ fn is_reached_behind_a_preempted_thread(policy: Policy) -> bool {
 
 #[test]
 fn a_stale_spinner_is_skipped_for_a_fresh_one_only_while_passing() {
-    assert!(is_reached_behind_a_preempted_thread(Policy::DEFAULT));
+    assert!(is_reached_behind_a_preempted_thread(MAY_PASS));
     assert!(!is_reached_behind_a_preempted_thread(Policy::FIFO));
 }

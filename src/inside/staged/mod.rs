@@ -1,17 +1,15 @@
 //! One interleaving each, or one for each step at which a thread can be stopped.
 
 mod counting;
+mod following;
 mod grace;
 mod heartbeats;
-#[cfg(feature = "tokio")]
-mod homes;
 mod notifications;
+mod offences;
 mod overtaking;
 mod passing;
-mod patience;
 mod probes;
-#[cfg(feature = "tokio")]
-mod rounds;
+mod returns;
 mod slots;
 mod spinning;
 mod stops;

@@ -24,11 +24,11 @@ impl Stage<Condvar> {
 }
 
 #[test]
-fn k_silent_listeners_cost_log_k_graces() {
+fn any_number_of_silent_listeners_cost_two_graces() {
     let (stage, _silent) = Stage::with_listeners(1_000);
     let live = stage.listener().queued();
     stage.notify(1);
-    assert_eq!(stage.drain(&[&live]), 5);
+    assert_eq!(stage.graces(|| _ = stage.drain(&[&live])), 2);
 }
 
 #[test]
@@ -36,11 +36,12 @@ fn every_notification_that_lapses_is_passed_on() {
     let (stage, listeners) = Stage::with_listeners(10);
     stage.notify(3);
     stage.drain(&[&listeners[3], &listeners[4], &listeners[5]]);
-    assert!(!stage.patrol() && woken(&listeners) == 6);
+    listeners[6..].iter().for_each(Task::poll);
+    assert!(!stage.patrol() && !listeners[6..].iter().any(Task::is_done));
 }
 
 #[test]
-fn notify_all_reaches_those_behind_a_listener_that_was_asked_and_is_silent() {
+fn notify_all_reaches_those_behind_a_listener_that_is_silent() {
     let (stage, listeners) = Stage::with_listeners(3);
     stage.notify(1);
     stage.patrol();
@@ -75,18 +76,16 @@ fn a_listener_that_is_waiting_for_the_mutex_is_alive_until_it_misses_its_turn_th
     assert!(!stage.patrol() && woken(&others) == 0);
 
     drop(holder);
-    assert_eq!(stage.drain(&[&others[0]]), 1);
+    assert!(stage.drain(&[&others[0]]) == 1 && woken(&others) == 1);
 }
 
 #[test]
-fn a_listener_that_was_skipped_returns_and_one_that_was_asked_goes_on_waiting() {
+fn a_listener_that_was_skipped_returns_and_one_that_was_only_woken_goes_on_waiting() {
     let (stage, listeners) = Stage::with_listeners(4);
     stage.notify(1);
-    assert!(stage.patrol() && stage.patrol());
-    for place in [3, 2, 2, 1, 0] {
-        listeners[place].poll();
-    }
-    assert_eq!(listeners.iter().map(Task::is_done).collect::<Vec<_>>(), [true, true, true, false]);
+    assert!(stage.patrol() && woken(&listeners) == 4);
+    listeners.iter().rev().for_each(Task::poll);
+    assert_eq!(Vec::from_iter(listeners.iter().map(Task::is_done)), [true, true, false, false]);
 }
 
 #[test]
@@ -99,7 +98,7 @@ fn a_notification_that_nobody_took_is_not_kept_for_a_later_listener() {
 }
 
 #[test]
-fn notify_all_ends_the_wait_of_listeners_that_have_only_been_asked() {
+fn notify_all_ends_the_wait_of_listeners_that_have_only_been_woken() {
     let (stage, listeners) = Stage::with_listeners(4);
     stage.notify(1);
     assert!(stage.patrol() && stage.patrol() && woken(&listeners) == 4);
@@ -127,14 +126,4 @@ fn a_listener_that_was_woken_with_all_has_no_notification_to_pass_on() {
     let later = stage.listener().queued();
     woken.cancel();
     assert!(!later.is_woken());
-}
-
-#[test]
-fn a_skipped_listener_that_returns_ends_the_growth_of_batches() {
-    let (stage, listeners) = Stage::with_listeners(20);
-    stage.notify(1);
-    stage.patrol();
-    listeners[0].poll();
-    stage.patrol();
-    assert_eq!(woken(&listeners), 3);
 }

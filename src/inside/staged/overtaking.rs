@@ -1,6 +1,7 @@
 //! A live first waiter that does not fit, under a policy that lets others go by it.
 
 use super::stage::{GRACE, ORDERED, Stage};
+use super::stops::steps;
 use super::task::{Task, many};
 use crate::wait::Handle;
 use crate::{Policy, RwLock, RwLockUpgradableReadGuard};
@@ -108,10 +109,6 @@ fn a_caller_that_only_tries_gets_by_too() {
 #[test]
 fn each_writer_may_hold_others_back_for_the_whole_time() {
     let stage = Stage::<RwLock<()>>::new(OVERTAKING);
-    // While this one is away, the queue keeps its notes on who has held others back.
-    let (holder, [_skipped]) = (stage.hold(), stage.queue());
-    drop(holder);
-    assert!(stage.patrol());
     let (_long_read, [gone, writer]) = (stage.reading(), stage.queue());
     let reader = stage.reader().queued();
     for _ in 0..5 {
@@ -137,34 +134,24 @@ fn one_that_was_overtaken_stays_ahead_when_it_has_to_stand_aside_again() {
 }
 
 #[test]
-fn so_does_one_that_was_recalled_and_had_no_turn() {
+fn one_that_was_overtaken_gets_in_when_it_fits_however_many_ahead_do_not() {
     let stage = Stage::with_permits(1, OVERTAKING);
-    let [first, second, small] = [9, 9, 1].map(|permits| stage.keeper(permits).queued());
-    overtake(&stage, &[&first, &second], &small);
-    // The last of these is asked, and nobody has a turn until it has gone.
-    let silent = many(3, || stage.keeper(1));
-    stage.lock.add_permits(1);
-    assert!(stage.patrol() && stage.patrol());
+    let large = many(300, || stage.keeper(10));
+    let [middling, small] = [3, 1].map(|permits| stage.keeper(permits).queued());
+    overtake(&stage, &[&large[0]], &small);
     stage.lock.add_permits(8);
-    stage.lock.shrink_permits(8);
-    silent.iter().for_each(Task::cancel);
-    overtake(&stage, &[&first], &stage.keeper(1).queued());
-    stage.lock.add_permits(9);
-    assert!(first.is_woken() && !second.is_woken());
+    assert_eq!(stage.drain(&[&middling]), 0);
 }
 
 #[test]
-fn a_longer_grace_ends_when_its_waiter_stands_aside() {
-    let stage = Stage::with_permits(0, ORDERED.with_overtaking_after(GRACE * 8));
-    let slow = stage.keeper(2).queued();
-    for _ in 0..4 {
-        stage.lock.add_permits(2);
-        assert!(stage.patrol() && stage.lock.forget_permits(2) == 2);
-        slow.poll();
-    }
-    let [silent, live] = [(); 2].map(|()| stage.keeper(1).queued());
-    stage.lock.add_permits(1);
-    // It is probed, and its time is up before its grace is.
-    assert!(stage.patrol() && stage.patrol() && silent.is_woken());
-    assert_eq!(stage.graces(|| _ = stage.drain(&[&live])), 1);
+fn a_release_does_not_look_at_those_who_were_overtaken_and_cannot_fit() {
+    let steps_of_a_read = [100, 10_000].map(|count| {
+        let stage = Stage::with_permits(1, OVERTAKING);
+        let (large, gone) = (many(count, || stage.keeper(10)), stage.keeper(2).queued());
+        overtake(&stage, &[&large[0]], &stage.keeper(1).queued());
+        gone.cancel();
+        stage.lock.add_permits(3);
+        steps(|| drop(stage.permit()))
+    });
+    assert_eq!(steps_of_a_read[0], steps_of_a_read[1]);
 }

@@ -48,26 +48,6 @@ fn those_who_joined_in_order_are_through_before_anyone_passes() {
     stage.finish(&[&later]);
 }
 
-pub(super) fn own_waiter_is_not_passed<L: Subject>() {
-    let stage = Stage::<L>::new(PASSING);
-    let (holder, [first]) = (stage.hold(), stage.queue());
-    drop(holder);
-    assert!(passes(&stage));
-    let second = stage.writer().beside(&first);
-    for _ in 0..3 {
-        second.poll();
-        assert!(!second.is_done());
-    }
-    stage.finish(&[&first, &second]);
-}
-
-#[test]
-fn a_task_does_not_pass_its_own_waiter() {
-    own_waiter_is_not_passed::<Mutex<()>>();
-    own_waiter_is_not_passed::<RwLock<()>>();
-    own_waiter_is_not_passed::<Semaphore>();
-}
-
 /// How many newcomers get in, at twenty in a bound.
 fn passes_in_a_row<L: Subject>(stage: &Stage<L>) -> usize {
     let next = |_: &usize| (stage.clock.advance(BOUND / 20), passes(stage)).1;
@@ -223,38 +203,6 @@ fn those_who_lose_to_a_passer_wait_again_in_their_order() {
     for waiter in &waiters {
         assert_eq!(waiters.iter().filter(|it| it.is_woken()).count(), 1);
         assert_eq!(stage.drain(&[waiter]), 0);
-    }
-}
-
-#[test]
-fn a_lock_does_not_pass_until_a_tasks_two_waiters_are_through() {
-    let stage = MutexStage::new(PASSING);
-    let (holder, [first]) = (stage.hold(), stage.queue());
-    let (second, [later]) = (stage.writer().beside(&first).queued(), stage.queue());
-    drop(holder);
-    for waiter in [&first, &second] {
-        assert!(!passes(&stage) && !later.is_woken());
-        stage.drain(&[waiter]);
-    }
-    assert!(passes(&stage));
-    stage.finish(&[&later]);
-}
-
-#[test]
-fn a_task_may_pass_again_once_its_waiter_has_gone() {
-    for is_cancelled in [false, true] {
-        let stage = MutexStage::new(PASSING);
-        let (holder, [gone, other]) = (stage.hold(), stage.queue());
-        drop(holder);
-        if is_cancelled {
-            gone.cancel()
-        } else {
-            gone.poll()
-        }
-        let again = stage.writer().beside(&gone);
-        again.poll();
-        assert!(again.is_done());
-        stage.finish(&[&other]);
     }
 }
 

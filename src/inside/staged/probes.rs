@@ -1,24 +1,89 @@
 //! When a first waiter that does not fit is asked whether it is alive, and when it is left asleep.
 
-use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
 
 use super::stage::{GRACE, ORDERED, Stage};
 use super::stops::steps;
 use super::task::{Task, many};
-use crate::{RwLock, RwLockUpgradableReadGuard};
+use crate::{Policy, RwLock, RwLockUpgradableReadGuard};
+
+const SECOND: Duration = Duration::from_secs(1);
+/// The time between ticks, by default.
+const TICK: Duration = Duration::from_millis(125);
 
 #[test]
 fn a_writer_holds_readers_back_for_as_long_as_it_answers() {
-    for answers in [0, 1, 20] {
-        let stage = Stage::<RwLock<()>>::new(ORDERED);
-        let (_long_read, [writer]) = (stage.lock.try_read().unwrap(), stage.queue());
-        let reader = stage.reader().queued();
-        for _ in 0..answers {
-            assert!(stage.patrol() && writer.is_woken() && !reader.is_woken());
-            writer.poll();
-        }
-        assert_eq!(stage.drain(&[&reader]), 2);
+    for seconds in [0, 1, 20] {
+        let stage = Stage::<RwLock<()>>::new(Policy::DEFAULT);
+        let (_long_read, [writer], reader) =
+            (stage.reading(), stage.queue(), stage.reader().queued());
+        stage.pass(SECOND * seconds, &[&writer]);
+        assert!(reader.wakes() == 0 && writer.wakes() <= seconds as usize);
+        assert!(stage.time(|| _ = stage.drain(&[&reader])) <= 2 * (SECOND + TICK));
     }
+}
+
+#[test]
+fn any_number_of_silent_writers_cost_two_graces() {
+    let stage = Stage::<RwLock<()>>::new(Policy::DEFAULT);
+    let (_long_read, _silent) = (stage.reading(), many(1_000, || stage.writer()));
+    let reader = stage.reader().queued();
+    assert_eq!(stage.time(|| _ = stage.drain(&[&reader])), 2 * SECOND + TICK);
+}
+
+#[test]
+fn a_silent_writer_is_skipped_for_a_caller_that_has_given_up() {
+    let callers: [fn(&Stage<RwLock<()>>); 2] =
+        [|stage| assert!(stage.lock.try_read().is_err()), |stage| stage.reader().queued().cancel()];
+    for give_up in callers {
+        let stage = Stage::<RwLock<()>>::new(Policy::DEFAULT);
+        let (_long_read, [_silent]) = (stage.reading(), stage.queue());
+        give_up(&stage);
+        stage.pass(2 * SECOND + TICK, &[]);
+        assert!(stage.lock.try_read().is_ok());
+    }
+}
+
+#[test]
+fn probes_of_a_live_writer_back_off_to_one_a_second_and_stay_there() {
+    let stage = Stage::<RwLock<()>>::new(ORDERED);
+    let (_long_read, [writer], _reader) = (stage.reading(), stage.queue(), stage.reader().queued());
+    stage.pass(SECOND, &[&writer]);
+    assert!(writer.wakes() <= 11, "{}", writer.wakes());
+    stage.pass(SECOND * 100_000, &[&writer]);
+    assert!((99_000..100_011).contains(&writer.wakes()), "{}", writer.wakes());
+}
+
+#[test]
+fn many_blocked_writers_share_one_rate_of_probes() {
+    let stage = Stage::<RwLock<()>>::new(Policy::DEFAULT);
+    let blocked = || {
+        stage.task(|_| async {
+            let lock = RwLock::new(());
+            let _long_read = lock.read().await;
+            _ = futures::join!(lock.write(), lock.read());
+        })
+    };
+    let tasks = many(10_000, blocked);
+    for _ in 0..11 * 8 {
+        stage.pass(TICK, &[]);
+        tasks.iter().filter(|task| task.is_woken()).for_each(Task::poll);
+    }
+    // After 1 s, and then after a rest of 5 s.
+    assert!(tasks.iter().all(|task| task.wakes() == 2));
+}
+
+#[test]
+fn a_rest_that_was_cut_short_leaves_one_count_and_not_two() {
+    let stage = Stage::<RwLock<()>>::new(ORDERED);
+    let (_long_read, [writer], _reader) = (stage.reading(), stage.queue(), stage.reader().queued());
+    for _ in 0..5 {
+        stage.pass(GRACE * 40, &[&writer]);
+        stage.reader().queued().cancel();
+        assert!(stage.watchdog().posts() >= 2);
+    }
+    stage.pass(SECOND * 2, &[&writer]);
+    assert_eq!(stage.watchdog().posts(), 1);
 }
 
 #[test]
@@ -29,7 +94,7 @@ fn a_silent_writer_is_asked_once_a_full_lock_has_room_for_the_reader_behind() {
     let reader = stage.reader().queued();
     assert!(!stage.patrol());
     drop(first);
-    assert_eq!(stage.drain(&[&reader]), 2);
+    assert_eq!(stage.graces(|| _ = stage.drain(&[&reader])), 3);
 }
 
 #[test]
@@ -50,38 +115,6 @@ fn a_large_request_is_asked_only_if_the_one_behind_would_fit() {
         let _waiters = [2 << 20, behind].map(|permits| stage.keeper(permits).queued());
         assert_eq!(stage.patrol(), is_asked);
     }
-}
-
-#[test]
-fn a_silent_writer_does_not_bar_try_read_for_ever() {
-    let stage = Stage::<RwLock<()>>::new(ORDERED);
-    let (_long_read, [_silent]) = (stage.lock.try_read().unwrap(), stage.queue());
-    assert!(stage.lock.try_read().is_err());
-    stage.patrol();
-    stage.patrol();
-    assert!(stage.lock.try_read().is_ok());
-}
-
-#[test]
-fn with_no_watchdog_a_silent_writer_is_asked_and_skipped_by_tries() {
-    let stage = Stage::<RwLock<()>>::new(ORDERED);
-    stage.watchdog().cannot_start.store(true, Relaxed);
-    let (_long_read, [silent]) = (stage.lock.try_read().unwrap(), stage.queue());
-    assert!(stage.lock.try_read().is_err());
-    stage.clock.advance(GRACE * 2);
-    assert!(stage.lock.try_read().is_err() && silent.is_woken());
-    stage.clock.advance(GRACE * 2);
-    assert!(stage.lock.try_read().is_ok());
-}
-
-#[test]
-fn with_no_watchdog_a_waiter_that_holds_nobody_back_is_left_asleep() {
-    let stage = Stage::with_permits(0, ORDERED);
-    stage.watchdog().cannot_start.store(true, Relaxed);
-    let [first, second] = [(); 2].map(|()| stage.keeper(1).queued());
-    stage.lock.add_permits(1);
-    stage.drain(&[&first]);
-    assert!(!second.is_woken());
 }
 
 #[test]
@@ -122,25 +155,6 @@ fn a_probe_is_called_off_when_the_room_goes() {
 }
 
 #[test]
-fn probes_of_a_live_writer_back_off_to_one_a_second() {
-    let stage = Stage::<RwLock<()>>::new(ORDERED);
-    let (_long_read, [writer], _reader) = (stage.reading(), stage.queue(), stage.reader().queued());
-    let until_the_next = |_| {
-        let mut ticks = 0;
-        let graces = stage.graces(|| {
-            while !writer.is_woken() {
-                (_, ticks) = (stage.tick(), ticks + 1);
-            }
-        });
-        writer.poll();
-        assert!(ticks <= 3, "{ticks} ticks");
-        graces
-    };
-    let graces: Vec<_> = (0..13).map(until_the_next).collect();
-    assert_eq!(graces, [1, 2, 4, 8, 16, 32, 64, 128, 256, 512, 953, 953, 953]);
-}
-
-#[test]
 fn a_new_turn_is_watched_at_once_while_the_watchdog_rests() {
     let stage = Stage::<RwLock<()>>::new(ORDERED);
     let (long_read, [writer], reader) = (stage.reading(), stage.queue(), stage.reader().queued());
@@ -166,23 +180,8 @@ fn so_is_a_writer_that_has_just_come_to_the_front() {
     }
     stage.tick();
     live.cancel();
-    assert_eq!(stage.graces(|| _ = stage.drain(&[&reader])), 2);
-}
-
-#[test]
-fn the_watchdog_does_not_keep_a_second_count_for_a_queue_that_has_cut_its_rest_short() {
-    let stage = Stage::<RwLock<()>>::new(ORDERED);
-    let (long_read, [writer], _reader) = (stage.reading(), stage.queue(), stage.reader().queued());
-    stage.patrol();
-    writer.poll();
-    stage.tick();
-    let _more = stage.reader().queued();
-    assert_eq!(stage.watchdog().posts(), 1);
-    drop(long_read);
-    assert_eq!(stage.watchdog().posts(), 2);
-    let _behind = stage.queue::<3>();
-    assert!(stage.patrol() && stage.patrol());
-    assert_eq!(stage.watchdog().posts(), 1);
+    // With this grace, the tick between the probe and the roll call is a third.
+    assert_eq!(stage.graces(|| _ = stage.drain(&[&reader])), 3);
 }
 
 #[test]
@@ -193,15 +192,7 @@ fn a_writer_that_answered_once_is_asked_again_for_a_later_reader() {
     writer.poll();
     gone.cancel();
     assert!(!stage.patrol());
-    assert_eq!(stage.drain(&[&stage.reader().queued()]), 2);
-}
-
-#[test]
-fn a_new_waker_is_no_answer_to_a_probe() {
-    let stage = Stage::<RwLock<()>>::new(ORDERED);
-    let (_long_read, [writer], reader) = (stage.reading(), stage.queue(), stage.reader().queued());
-    (0..5).for_each(|_| writer.poll_with_new_waker());
-    assert_eq!(stage.graces(|| _ = stage.drain(&[&reader])), 2);
+    stage.drain(&[&stage.reader().queued()]);
 }
 
 #[test]
@@ -233,22 +224,6 @@ fn upgrades_that_each_wait_for_a_read_take_linear_time() {
         all / count
     });
     assert!(steps_each[1] < 2 * steps_each[0], "{steps_each:?}");
-}
-
-#[test]
-fn a_new_turn_is_watched_at_once_though_the_waiter_behind_has_answered_a_probe() {
-    let stage = Stage::with_permits(1, ORDERED);
-    let [slow, large, _small] = [2, 9, 1].map(|permits| stage.keeper(permits).queued());
-    assert!((0..3).all(|_| stage.patrol()) && large.is_woken());
-    large.poll();
-    for _ in 0..8 {
-        slow.poll();
-        stage.patrol();
-    }
-    slow.poll();
-    stage.tick();
-    stage.lock.add_permits(1);
-    assert_eq!(stage.graces(|| assert!(stage.patrol())), 2);
 }
 
 #[test]

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use super::heartbeats::{BUDGET, spinning, stop_mid_spin, with_an_asked_waiter};
-use super::stage::{Stage, Subject};
+use super::stage::{MAY_PASS, Stage, Subject};
 use super::stops::stop_at;
 use super::task::{Task, dropping};
 use super::timing::untried;
@@ -22,7 +22,7 @@ fn time_to_poll(task: &Task) -> Duration {
 
 #[test]
 fn a_spin_ends_with_its_budget_and_nobody_else_spins_on_a_stalled_holder() {
-    for policy in [Policy::DEFAULT, Policy::FIFO] {
+    for policy in [MAY_PASS, Policy::FIFO] {
         let stage = spinning::<Mutex<()>>(policy);
         let (holder, first, second) = (stage.hold(), stage.writer(), stage.writer());
         let spun = time_to_poll(&first);
@@ -80,7 +80,7 @@ fn a_thread_spins_on_a_lock_whose_holds_are_unknown() {
 
 #[test]
 fn a_hot_lock_stays_hot_for_a_spinner_that_is_handed_it() {
-    let stage = spinning::<Mutex<()>>(Policy::DEFAULT);
+    let stage = spinning::<Mutex<()>>(MAY_PASS);
     let holder = stage.hold();
     stage.take_the_seat();
     let release = stage.op(|stage| (assert!(stage.header().pace().is_hot()), drop(holder)).1);
@@ -129,11 +129,9 @@ fn has_joined_early<L: Subject>(
 
 #[test]
 fn a_newcomer_watches_the_word_only_if_it_may_pass_and_has_the_seat() {
-    for (policy, is_seat_taken, joins) in [
-        (Policy::DEFAULT, false, false),
-        (Policy::DEFAULT, true, true),
-        (Policy::FIFO, false, true),
-    ] {
+    for (policy, is_seat_taken, joins) in
+        [(MAY_PASS, false, false), (MAY_PASS, true, true), (Policy::FIFO, false, true)]
+    {
         let stage = spinning::<Mutex<()>>(policy);
         if is_seat_taken {
             stage.take_the_seat();
@@ -146,7 +144,7 @@ fn a_newcomer_watches_the_word_only_if_it_may_pass_and_has_the_seat() {
 
 #[test]
 fn a_newcomer_needs_no_seat_for_one_look() {
-    let stage = spinning::<Mutex<()>>(Policy::DEFAULT);
+    let stage = spinning::<Mutex<()>>(MAY_PASS);
     let (holder, newcomer) = (stage.hold(), stage.writer());
     let (watched, mut holder, start) = (stage.clone(), Some(holder), Tick::now());
     assert!(stage.take_the_seat());
@@ -162,7 +160,7 @@ fn a_newcomer_needs_no_seat_for_one_look() {
 /// Looking again at once would keep two threads taking the lock from each other.
 #[test]
 fn a_newcomer_that_has_just_collided_pauses_before_it_looks_again() {
-    for (policy, pauses) in [(Policy::DEFAULT, true), (Policy::FIFO, false)] {
+    for (policy, pauses) in [(MAY_PASS, true), (Policy::FIFO, false)] {
         let stage = spinning::<Mutex<()>>(policy);
         let (holder, newcomer, start) = (stage.hold(), stage.writer(), Tick::now());
         // The inline attempt is three loads: the flags, the word and the summary.
@@ -181,7 +179,7 @@ fn a_woken_waiter_watches_the_word_and_leaves_the_seat_alone() {
 
 #[test]
 fn a_spin_on_the_node_that_runs_out_stops_others_from_spinning() {
-    let stage = spinning::<Mutex<()>>(Policy::DEFAULT);
+    let stage = spinning::<Mutex<()>>(MAY_PASS);
     stage.take_the_seat();
     let (_holder, [_waiter]) = (stage.hold(), stage.queue());
     assert!(stage.header().pace() < Pace::SHORT);
@@ -189,7 +187,7 @@ fn a_spin_on_the_node_that_runs_out_stops_others_from_spinning() {
 
 #[test]
 fn looks_at_the_word_are_spaced_out() {
-    let stage = spinning::<Mutex<()>>(Policy::DEFAULT);
+    let stage = spinning::<Mutex<()>>(MAY_PASS);
     let (_holder, waiter, steps) = (stage.hold(), stage.writer(), Rc::new(Cell::new(0)));
     let (counted, end) = (steps.clone(), Tick::now().after(BUDGET / 4));
     let count = move || counted.set(counted.get() + u32::from(Tick::now() < end));

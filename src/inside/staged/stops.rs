@@ -10,7 +10,7 @@ use std::sync::mpsc;
 use std::thread;
 use std::time::Duration;
 
-use super::stage::{GRACE, ORDERED, PASSING, Stage, Subject};
+use super::stage::{ORDERED, PASSING, Stage, Subject};
 use super::task::{Op, Task, dropping};
 use crate::queue::QueueGuard;
 use crate::sys::rig::{self, ManualClock};
@@ -95,16 +95,6 @@ fn leavers_get_by_a_release<L: Subject>(policy: Policy, stop: usize) -> bool {
     was_stopped
 }
 
-fn leavers_get_by_a_lapse<L: Subject>(policy: Policy, stop: usize) -> bool {
-    let stage = Stage::<L>::new(policy.with_passing_bound(Duration::ZERO).with_grace(GRACE));
-    let (holder, [_silent], behind) = (stage.hold(), stage.queue(), stage.queue::<4>());
-    drop(holder);
-    stage.tick();
-    let was_stopped = stop_at(stop, stage.ticking(), cancelling(&behind[2..]));
-    stage.finish(&behind.each_ref());
-    was_stopped
-}
-
 /// A leaver holds up no join, no release, and no leaver but those next to its two claims.
 fn all_get_by_a_leaver<L: Subject, const PLACE: usize>(policy: Policy, stop: usize) -> bool {
     let stage = Stage::<L>::new(policy.with_passing_bound(Duration::ZERO));
@@ -130,7 +120,6 @@ fn every_operation<L: Subject>() {
     let scenes = [
         leavers_get_by_a_join::<L>,
         leavers_get_by_a_release::<L>,
-        leavers_get_by_a_lapse::<L>,
         all_get_by_a_leaver::<L, 3>,
         all_get_by_a_leaver::<L, 6>,
         a_join_misses_no_release::<L>,

@@ -65,19 +65,3 @@ fn a_lock_that_nobody_waits_for_or_that_passes_is_used_without_its_queue() {
         assert!(!locks_the_queue(&stage, || stage.writer().poll()));
     }
 }
-
-#[test]
-fn a_queue_that_stays_busy_is_calm_again_soon_after_a_skip() {
-    let stage = Stage::<Mutex<()>>::new(ORDERED);
-    let (holder, [silent], waiters) = (stage.hold(), stage.queue(), stage.queue::<4>());
-    drop(holder);
-    assert!(stage.patrol());
-    waiters[0].poll();
-    stage.tick();
-    assert!(stage.header().has_rare_books(), "the skipped waiter has yet to come back");
-    silent.cancel();
-    waiters[1].poll();
-    stage.tick();
-    assert!(!stage.header().has_rare_books() && !waiters[3].is_done());
-    stage.finish(&waiters.each_ref());
-}

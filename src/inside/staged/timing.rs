@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::heartbeats::{BUDGET, spinning, stop_mid_spin};
-use super::stage::Stage;
+use super::stage::{MAY_PASS, Stage};
 use super::task::{Task, dropping};
 use crate::pace::Pace;
 use crate::sys::elsewhere;
@@ -13,11 +13,11 @@ use crate::{Mutex, Policy};
 type MutexStage = Stage<Mutex<()>>;
 
 /// The first waiter whose hold may be timed.
-const TIMED: usize = 31;
+const TIMED: usize = 30;
 
 pub(super) fn untried(budget: Duration) -> MutexStage {
     let clock = ManualClock::moving_per_read(Duration::from_nanos(100));
-    Stage::untried(Mutex::with_policy((), Policy::DEFAULT.with_spin_budget(budget)), clock)
+    Stage::untried(Mutex::with_policy((), MAY_PASS.with_spin_budget(budget)), clock)
 }
 
 /// Forty waiters that each `hold` for so long. The first has its turn.

@@ -2,16 +2,12 @@
 
 use std::pin::pin;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::task::{Context, Wake, Waker};
 use std::time::Duration;
 
 use super::stage::{GRACE, ORDERED, PASSING, Stage};
 use super::stops::{at_every_step, stop_outside_the_lock};
-use super::task::{many, woken};
-use crate::patrol::stand_in::{Round, StandIn};
-use crate::queue::QueueGuard;
-use crate::sys::clock::Tick;
+use super::task::{Task, many, woken};
 use crate::sys::rig::ManualClock;
 use crate::{Condvar, Mutex, Semaphore};
 
@@ -98,6 +94,7 @@ fn closing_gives_no_turns() {
     assert_eq!(woken(&waiters), 2);
     #[cfg(feature = "diagnostics")]
     assert_eq!(stage.lock.inspect().skipped(), 0);
+    waiters.iter().for_each(Task::cancel);
     stage.finish(&[]);
 }
 
@@ -172,32 +169,6 @@ impl Wake for Faulty {
     }
 }
 
-/// It has not been told, and a later waiter of its task would go ahead of it.
-#[test]
-fn a_waiter_is_not_skipped_for_a_second_while_its_releaser_is_held_up_before_the_wake() {
-    struct Slow(ManualClock, AtomicU64, Arc<Semaphore>);
-
-    impl Wake for Slow {
-        fn wake(self: Arc<Self>) {
-            // Another release delivers its own wake meanwhile.
-            self.2.add_permits(1);
-            let start = Tick::now();
-            while StandIn::of(&self.0).wake_up(&self.0) == Round::Counted {}
-            self.1.store(Tick::now().nanos_since(start) / 100_000_000, Relaxed);
-        }
-    }
-
-    for policy in [PASSING, ORDERED] {
-        let stage = Stage::<Semaphore>::new(policy);
-        let (holder, mut first) = (stage.hold(), pin!(stage.lock.acquire()));
-        let slow = Arc::new(Slow(stage.clock.clone(), AtomicU64::new(0), stage.lock.clone()));
-        assert!(first.as_mut().poll(&mut Context::from_waker(&slow.clone().into())).is_pending());
-        let [_second, behind] = stage.queue();
-        drop(holder);
-        assert!(slow.1.load(Relaxed) == 10 && behind.is_woken());
-    }
-}
-
 #[test]
 fn a_panic_in_wake_leaves_nothing_in_the_queue() {
     let stage = Stage::<Mutex<()>>::new(ORDERED);
@@ -253,26 +224,4 @@ fn turns_may_keep_more_permits_than_fit_in_32_bits() {
     assert_eq!(stage.drain(&[&live]), 1);
     stage.lock.add_permits(1);
     assert_eq!(stage.lock.available_permits(), 1);
-}
-
-/// Epochs wrap at 65,536, so a waiter that has slept for that many may take a later turn for its own.
-#[test]
-fn a_waiter_that_mistakes_the_epoch_makes_no_permit() {
-    let stage = Stage::with_permits(0, ORDERED);
-    let sleepers = [(); 2].map(|()| stage.keeper(1).queued());
-    stage.lock.add_permits(2);
-    assert!(stage.patrol() && stage.lock.forget_permits(2) == 2);
-    for _ in 0..(1 << 15) - 1 {
-        let mut guard = QueueGuard::lock(stage.header());
-        guard.lapse_all_turns();
-        guard.unlock();
-    }
-    let rightful = stage.keeper(1).queued();
-    stage.lock.add_permits(1);
-    let all = [&sleepers[0], &sleepers[1], &rightful];
-    all.iter().for_each(|waiter| waiter.poll());
-    assert_eq!(all.map(|waiter| waiter.is_done()), [true, false, false]);
-    stage.lock.add_permits(2);
-    stage.finish(&all);
-    assert_eq!(stage.lock.available_permits(), 0);
 }

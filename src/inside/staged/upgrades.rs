@@ -50,14 +50,14 @@ fn those_that_come_back_from_a_skip_stand_aside_in_their_order() {
 fn one_that_has_been_recalled_can_leave_before_it_has_a_turn() {
     let stage = RwStage::with_places(2, ORDERED);
     let (holder, read) = (stage.lock.try_upgradable_read().unwrap(), stage.reading());
-    let (recalled, silent) = (stage.upgradable_reader().queued(), many(3, || stage.reader()));
+    let [recalled, reader] = [stage.upgradable_reader(), stage.reader()].map(Task::queued);
     drop(read);
-    // The last reader is asked, and nobody has a turn until it answers.
-    assert!(stage.patrol() && stage.patrol());
-    drop(holder);
+    // It has the odd permit to itself, but no place.
+    let holder = RwLockUpgradableReadGuard::downgrade(holder);
     assert!(!recalled.is_woken());
     recalled.cancel();
-    stage.finish(&silent.iter().collect::<Vec<_>>());
+    drop(holder);
+    stage.finish(&[&reader]);
 }
 
 #[test]
@@ -97,7 +97,8 @@ fn try_upgrade_takes_back_a_readers_turn_only_if_it_then_succeeds() {
         let reader = stage.reader().queued();
         writer.cancel();
         let upgraded = RwLockUpgradableReadGuard::try_upgrade(holder);
-        assert_eq!([upgraded.is_ok(), stage.header().has_rare_books()], [!has_other_reader; 2]);
+        let has_turn = stage.header().front()[0].is_some();
+        assert_eq!((upgraded.is_ok(), has_turn), (!has_other_reader, has_other_reader));
         drop((upgraded, other));
         stage.finish(&[&reader]);
     }
@@ -116,11 +117,10 @@ fn a_write_that_becomes_an_upgradable_read_lets_in_plain_readers_only() {
 
 #[test]
 fn a_hot_lock_cools_when_somebody_has_to_stand_aside() {
-    let stage = RwStage::new(ORDERED);
-    stage.header().note_short_holds();
+    let stage = RwStage::new(PASSING);
     let (_holder, [writer]) = (stage.lock.try_upgradable_read().unwrap(), stage.queue());
     let _waiters = [stage.upgradable_reader(), stage.reader()].map(Task::queued);
-    stage.header().heat(PASSING);
+    stage.header().heat();
     assert!(writer.is_woken(), "only a hot lock asks a waiter that does not fit");
     assert!(!stage.header().pace().is_hot());
 }
@@ -159,25 +159,7 @@ fn readers_whose_turns_an_upgrade_has_revoked_get_in_at_once_when_it_is_over() {
 }
 
 #[test]
-fn a_slow_upgrade_has_its_longer_grace_when_it_is_asked() {
-    let stage = RwStage::new(ORDERED);
-    let read = stage.reading();
-    let upgrader = stage.task(|stage| async move {
-        drop(RwLockUpgradableReadGuard::upgrade(stage.lock.upgradable_read().await).await);
-    });
-    let upgrader = upgrader.queued();
-    drop(read);
-    assert!(stage.patrol());
-    let (read, [gone], _silent) = (stage.reading(), stage.queue(), stage.reader().queued());
-    gone.cancel();
-    upgrader.poll();
-    drop(read);
-    assert!(upgrader.is_woken());
-    assert_eq!(stage.graces(|| assert!(stage.patrol())), 2);
-}
-
-#[test]
-fn an_upgrade_waits_for_nobody_who_has_been_asked() {
+fn an_upgrade_waits_for_nobody_who_has_been_skipped() {
     let stage = RwStage::with_places(2, ORDERED);
     let (holder, read) = (stage.lock.try_upgradable_read().unwrap(), stage.reading());
     let silent = many(3, || stage.reader());

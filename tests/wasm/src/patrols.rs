@@ -1,4 +1,4 @@
-//! Where tokio's runtime and other executors differ.
+//! How callers stand in for the watchdog.
 
 use std::task::Context;
 
@@ -10,7 +10,7 @@ use heartlock::{Mutex, Policy, RwLock, Semaphore};
 use crate::executors::{on_pool, on_tokio, silent, yield_now};
 
 tests! {
-    fn tokio_skips_for_a_waiter_that_is_already_asleep() {
+    fn a_waiter_that_is_already_asleep_is_woken_to_follow() {
         on_tokio(|spawner| async move {
             static LOCKS: [Mutex<u32>; 2] = [Mutex::new(7), Mutex::with_policy(7, Policy::FIFO)];
             for lock in &LOCKS {
@@ -24,14 +24,15 @@ tests! {
         });
     }
 
-    fn elsewhere_a_sleeper_needs_a_newcomer() {
+    fn a_sleeper_between_two_silent_waiters_needs_a_newcomer() {
         static LOCK: Mutex<Vec<&str>> = Mutex::new(Vec::new());
         let mut pool = LocalPool::new();
         let guard = LOCK.try_lock().unwrap();
-        let _skipped = silent(LOCK.lock());
+        let _ahead = silent(LOCK.lock());
         let task = |name| async move { LOCK.lock().await.push(name) };
         let mut sleeper = pool.spawner().spawn_with_handle(task("sleeper")).unwrap();
         pool.run_until_stalled();
+        let _behind = silent(LOCK.lock());
         drop(guard);
         pool.run_until_stalled();
         assert!((&mut sleeper).now_or_never().is_none());

@@ -1,0 +1,216 @@
+//! Callers that stand in for the watchdog, on one thread outside tokio or where it cannot start.
+
+use std::cell::{Cell, RefCell};
+use std::future::poll_fn;
+use std::pin::pin;
+use std::sync::atomic::Ordering::Relaxed;
+use std::task::{Context, Waker};
+use std::time::Duration;
+
+use futures::executor::{LocalPool, block_on};
+use futures::stream::FuturesUnordered;
+use futures::task::LocalSpawnExt;
+use futures::{FutureExt, StreamExt, stream};
+use smol::future::yield_now;
+
+use super::stage::{ORDERED, Stage, Subject};
+use super::task::{many, woken};
+use crate::sys::elsewhere;
+use crate::sys::rig::ManualClock;
+use crate::{Mutex, Policy, RwLock, Semaphore};
+
+const SECOND: Duration = Duration::from_secs(1);
+const A_READ: Duration = Duration::from_micros(100);
+
+/// Its clock moves only as callers read it.
+fn alone<L: Subject>() -> Stage<L> {
+    Stage::untried(
+        L::create(Policy::FIFO.with_spin_budget(Duration::ZERO)),
+        ManualClock::moving_per_read(A_READ),
+    )
+}
+
+fn silent<F: Future>(future: F) -> std::pin::Pin<Box<F>> {
+    let mut future = Box::pin(future);
+    assert!(future.as_mut().poll(&mut Context::from_waker(Waker::noop())).is_pending());
+    future
+}
+
+#[track_caller]
+fn assert_takes_a_grace(span: Duration) {
+    assert!((SECOND..SECOND + SECOND / 4).contains(&span), "{span:?}");
+}
+
+#[test]
+fn a_newcomer_skips_silent_waiters_in_real_time_and_the_watchdog_never_hears_of_it() {
+    for count in [1, 100] {
+        let stage = alone::<Mutex<()>>();
+        let holder = stage.hold();
+        let _silent = Vec::from_iter((0..count).map(|_| silent(stage.lock.lock())));
+        drop(holder);
+        // The thread stands for the task, so all but the first are second offences.
+        assert_takes_a_grace(stage.time(|| drop(block_on(stage.lock.lock()))));
+        assert_eq!(stage.watchdog().posts(), 0);
+    }
+}
+
+#[test]
+fn a_buffered_loop_whose_body_locks_pays_the_second_once() {
+    let stage = alone::<Mutex<()>>();
+    let job = async |_| {
+        let _guard = stage.lock.lock().await;
+        yield_now().await;
+    };
+    let laps =
+        stream::iter(0..40).map(job).buffered(8).for_each(async |()| drop(stage.lock.lock().await));
+    let span = stage.time(|| block_on(laps));
+    assert!((SECOND..2 * SECOND).contains(&span), "{span:?}");
+}
+
+/// The turn's wake ends in a set that nobody polls, and whose waker has been used up.
+#[test]
+fn a_task_that_is_asleep_behind_its_own_set_is_woken_when_that_gets_a_turn() {
+    let (stage, mut pool) = (alone::<Mutex<()>>(), LocalPool::new());
+    let (holder, lock) = (stage.hold(), stage.lock.clone());
+    let task = async move {
+        let mut unpolled = FuturesUnordered::from_iter([lock.lock(), lock.lock()]);
+        assert!(unpolled.next().now_or_never().is_none());
+        drop(lock.lock().await);
+    };
+    let task = pool.spawner().spawn_local_with_handle(task).unwrap();
+    pool.run_until_stalled();
+    drop(holder);
+    pool.run_until_stalled();
+    assert!(task.now_or_never().is_some());
+}
+
+#[test]
+fn a_reader_follows_a_silent_writer_and_sleeps_behind_a_live_one() {
+    let stage = alone::<RwLock<()>>();
+    let (long_read, _silent) = (stage.reading(), silent(stage.lock.write()));
+    assert_takes_a_grace(stage.time(|| drop(block_on(stage.lock.read()))));
+
+    let (mut pool, lock) = (LocalPool::new(), stage.lock.clone());
+    let both = async move { _ = futures::join!(lock.write().map(drop), lock.read().map(drop)) };
+    let mut both = pool.spawner().spawn_local_with_handle(both).unwrap();
+    pool.run_until_stalled();
+    assert!((&mut both).now_or_never().is_none());
+    drop(long_read);
+    pool.run_until(both);
+}
+
+#[test]
+fn a_blocking_call_skips_a_future_of_its_own_thread() {
+    let lock = Mutex::with_policy((), Policy::FIFO.with_spin_budget(Duration::ZERO));
+    let stage = Stage::untried(lock, ManualClock::moving_per_read(SECOND / 8));
+    let (holder, _silent) = (stage.hold(), silent(stage.lock.lock()));
+    drop(holder);
+    assert!(stage.time(|| drop(stage.lock.blocking_lock())) >= SECOND);
+}
+
+#[test]
+fn two_tries_a_grace_apart_skip_a_silent_waiter() {
+    let stage = alone::<Mutex<()>>();
+    let (holder, _silent) = (stage.hold(), silent(stage.lock.lock()));
+    drop(holder);
+    stage.clock.advance(SECOND * 60);
+    assert!(stage.try_hold().is_none());
+    stage.clock.advance(SECOND * 9 / 10);
+    assert!(stage.try_hold().is_none());
+    stage.clock.advance(SECOND / 10);
+    assert!(stage.try_hold().is_some());
+}
+
+#[test]
+fn a_stall_of_the_followers_own_thread_does_not_count() {
+    let stage = alone::<Mutex<()>>();
+    let (holder, _slow) = (stage.hold(), silent(stage.lock.lock()));
+    drop(holder);
+    block_on(async {
+        let mut follower = pin!(stage.lock.lock());
+        for _ in 0..5 {
+            assert!(futures::poll!(&mut follower).is_pending());
+            stage.clock.advance(SECOND * 60);
+        }
+    });
+}
+
+#[test]
+fn siblings_hand_over_with_no_clock_and_no_extra_poll() {
+    let (stage, polls) = (alone::<Mutex<()>>(), Cell::new(0));
+    let job = async |_| {
+        for _ in 0..10 {
+            let mut lock = pin!(stage.lock.lock());
+            let _guard = poll_fn(|cx| (polls.set(polls.get() + 1), lock.as_mut().poll(cx)).1).await;
+            yield_now().await;
+        }
+    };
+    let span = stage.time(|| _ = block_on(FuturesUnordered::from_iter((0..16).map(job)).count()));
+    assert_eq!(polls.get(), 2 * 160 - 1);
+    // Diagnostics time each hold.
+    assert!(span.is_zero() || cfg!(feature = "diagnostics"));
+}
+
+#[test]
+fn a_sibling_follows_once_callers_have_seen_the_queue_stand_still() {
+    let (stage, mut pool) = (alone::<Mutex<()>>(), LocalPool::new());
+    let (holder, spawner) = (stage.hold(), pool.spawner());
+    let lock = stage.lock.clone();
+    let neglectful = async move {
+        let mut kept = pin!(lock.lock());
+        assert!(futures::poll!(&mut kept).is_pending());
+        std::future::pending().await
+    };
+    spawner.spawn_local(neglectful).unwrap();
+    pool.run_until_stalled();
+    drop(holder);
+    let callers = [(); 3].map(|()| {
+        let caller = spawner.spawn_local_with_handle(stage.lock.clone().lock_owned().map(drop));
+        pool.run_until_stalled();
+        stage.clock.advance(SECOND);
+        caller.unwrap()
+    });
+    assert!(callers.into_iter().all(|caller| caller.now_or_never().is_some()));
+}
+
+/// The third is of another kind. So it is woken to follow the first, and is ready before the second.
+#[test]
+fn a_follower_does_not_get_in_before_those_who_have_turns_with_it() {
+    let (stage, order) = (alone::<Semaphore>(), RefCell::new(vec![]));
+    let visit = async |number| {
+        let _permit = stage.lock.acquire().await;
+        order.borrow_mut().push(number);
+        if number == 0 {
+            stage.lock.add_permits(3);
+        }
+    };
+    let (holder, executor) = (stage.hold(), smol::LocalExecutor::new());
+    let run = || while executor.try_tick() {};
+    let _tasks = [
+        executor.spawn(visit(0)),
+        executor.spawn(visit(1)),
+        executor.spawn(visit(2).boxed_local()),
+    ];
+    run();
+    drop(holder);
+    run();
+    assert_eq!(*order.borrow(), [0, 1, 2]);
+}
+
+#[test]
+fn a_second_thread_brings_the_watchdog() {
+    let stage = alone::<Mutex<()>>();
+    let (holder, _silent) = (stage.hold(), silent(stage.lock.lock()));
+    elsewhere(|| drop(holder));
+    assert!(stage.patrol() && stage.try_hold().is_some());
+}
+
+#[test]
+fn where_the_watchdog_cannot_start_a_waiter_that_holds_nobody_back_is_left_asleep() {
+    let stage = Stage::with_permits(0, ORDERED);
+    stage.watchdog().cannot_start.store(true, Relaxed);
+    let waiters = many(2, || stage.keeper(2));
+    stage.lock.add_permits(1);
+    stage.lock.add_permits(0);
+    assert_eq!(woken(&waiters), 0);
+}
