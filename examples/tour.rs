@@ -94,7 +94,7 @@ async fn edits_in_order<M: Counter>() {
 
 /// What `select!` does to a borrowed future when another branch wins.
 async fn unpolled_waiter<M: Counter>() {
-    const PATIENCE: Duration = Duration::from_secs(1);
+    const PATIENCE: Duration = Duration::from_secs(2);
     let mutex = M::default();
     let guard = mutex.lock().await;
     let mut forgotten = pin!(mutex.lock());

@@ -13,35 +13,28 @@ use tokio::runtime::Builder;
 use crate::heap;
 use crate::measure::interleaved;
 use crate::options::Options;
-use crate::support::load::Executor;
 use crate::support::locks::{AsyncMutex, Lock, MutexTrial, NewMutex};
 use crate::support::queue::{enqueue, waiter};
 use crate::support::stats::median;
 
 /// How long a row waits for a lock before giving up on it.
-pub(crate) const PATIENCE: Duration = Duration::from_secs(3);
+pub(crate) const PATIENCE: Duration = Duration::from_secs(4);
 
 #[derive(Clone, Copy)]
 pub(crate) enum Scale {
     Idle,
     Drain { locks: usize, each: usize },
-    GetPast { unpolled: usize, on: Executor },
-}
-
-const fn unpolled(unpolled: usize, on: Executor) -> Scale {
-    Scale::GetPast { unpolled, on }
+    GetPast { unpolled: usize },
 }
 
 #[rustfmt::skip]
-pub(crate) const ROWS: [(&str, &str, Scale); 8] = [
+pub(crate) const ROWS: [(&str, &str, Scale); 6] = [
     ("scale/idle",               "An idle mutex that was contended once",          Scale::Idle),
     ("scale/waiters-1000",       "Each of 1,000 waiters on one mutex",             Scale::Drain { locks: 1, each: 1_000 }),
     ("scale/waiters-1000000",    "Each of 1,000,000",                              Scale::Drain { locks: 1, each: 1_000_000 }),
     ("scale/locks",              "Each of 2 waiters on 100,000 mutexes",           Scale::Drain { locks: 100_000, each: 2 }),
-    ("scale/unpolled-1",         "Getting past 1 unpolled waiter, on 2 workers",   unpolled(1, Executor::Workers(2))),
-    ("scale/unpolled-1000",      "Past 1,000",                                     unpolled(1_000, Executor::Workers(2))),
-    ("scale/unpolled-here-1",    "Past 1, on a current-thread runtime",            unpolled(1, Executor::CurrentThread)),
-    ("scale/unpolled-here-1000", "Past 1,000 there",                               unpolled(1_000, Executor::CurrentThread)),
+    ("scale/unpolled-1",         "Getting past 1 unpolled waiter",                 Scale::GetPast { unpolled: 1 }),
+    ("scale/unpolled-1000",      "Past 1,000",                                     Scale::GetPast { unpolled: 1_000 }),
 ];
 
 pub(crate) struct Scaled {
@@ -60,7 +53,7 @@ impl Scaled {
             let cost = match scale {
                 Scale::Idle => lock.with_mutex(Idle),
                 Scale::Drain { locks, each } => lock.with_mutex(Drain { locks, each }),
-                Scale::GetPast { unpolled, on } => lock.with_mutex(GetPast { unpolled, on }),
+                Scale::GetPast { unpolled } => lock.with_mutex(GetPast { unpolled }),
             };
             match cost {
                 Some(cost) => costs.push(cost),
@@ -154,19 +147,13 @@ impl MutexTrial for Drain {
 /// Times a live waiter from the only release until it is in, behind `unpolled` silent ones.
 struct GetPast {
     unpolled: usize,
-    on: Executor,
 }
 
 impl MutexTrial for GetPast {
     type Output = Option<Cost>;
 
     fn run<M: AsyncMutex>(self, new_mutex: impl NewMutex<M>) -> Option<Cost> {
-        let runtime = match self.on {
-            Executor::CurrentThread => Builder::new_current_thread().enable_time().build(),
-            Executor::Workers(count) => {
-                Builder::new_multi_thread().worker_threads(count).enable_time().build()
-            }
-        };
+        let runtime = Builder::new_multi_thread().worker_threads(2).enable_time().build();
         let (mutex, started) = (new_mutex(), Cell::new(0));
         let guard = block_on(mutex.lock());
         let mut silent = (0..self.unpolled).map(|_| waiter(&mutex, &started)).collect();

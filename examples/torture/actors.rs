@@ -13,7 +13,7 @@ use futures::FutureExt;
 use smol::future::{or, yield_now};
 
 use crate::coverage;
-use crate::plan::{PERMITS, Plan};
+use crate::plan::{Grace, PERMITS, Plan};
 use crate::support::hooks::{Touch, panic_quietly, panicking};
 use crate::support::locks::{Access, Guard, Locks};
 use crate::support::waiter::Waiter;
@@ -83,7 +83,7 @@ impl Actor {
                 Some(1) => or(take, smol::Timer::after(self.timeout()).map(|_| None)).await,
                 Some(2) => or(take, yield_now().map(|()| None)).await,
                 // A silent upgrade holds a guard, and so may block everyone.
-                Some(3) if arena.plan.patrol.is_some() && access != Access::Upgrade => {
+                Some(3) if arena.plan.grace == Grace::Short && access != Access::Upgrade => {
                     self.leave_unpolled(locks, access).await
                 }
                 _ => take.await,

@@ -1,32 +1,29 @@
-//! Evidence, from outside the mutex, that a run has reached both modes and both patrols.
+//! Evidence, from outside the mutex, that a run has reached order, passing and skips.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use crate::plan::{MOST_ACTORS, Patrol, Plan};
+use crate::plan::{Grace, MOST_ACTORS, Plan};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Evidence {
     WaitInOrder,
     WaitThatWasPassed,
-    SkipByARuntime,
-    SkipByTheWatchdog,
+    Skip,
 }
 
 static COUNTS: [AtomicU64; Evidence::ALL.len()] =
     [const { AtomicU64::new(0) }; Evidence::ALL.len()];
 
 impl Evidence {
-    pub(crate) const ALL: [Self; 4] =
-        [Self::WaitInOrder, Self::WaitThatWasPassed, Self::SkipByARuntime, Self::SkipByTheWatchdog];
+    pub(crate) const ALL: [Self; 3] = [Self::WaitInOrder, Self::WaitThatWasPassed, Self::Skip];
 
     /// What a round can show. Where there are skips, they cannot be told from passing.
     pub(crate) fn from_round(plan: &Plan) -> Option<Self> {
-        match plan.patrol {
-            None if plan.must_keep_order => Some(Self::WaitInOrder),
-            None => Some(Self::WaitThatWasPassed),
-            Some(Patrol::Runtime) => Some(Self::SkipByARuntime),
-            Some(Patrol::Watchdog) => Some(Self::SkipByTheWatchdog),
-            Some(Patrol::Both) => None,
+        match plan.grace {
+            Grace::None if plan.must_keep_order => Some(Self::WaitInOrder),
+            Grace::None => Some(Self::WaitThatWasPassed),
+            Grace::Long => None,
+            Grace::Short => Some(Self::Skip),
         }
     }
 

@@ -115,8 +115,7 @@ fn run_until_seen(wanted: Evidence) {
         Evidence::WaitThatWasPassed => {
             std::thread::available_parallelism().is_ok_and(|cpus| cpus.get() > 1)
         }
-        Evidence::SkipByARuntime => cfg!(feature = "tokio"),
-        Evidence::WaitInOrder | Evidence::SkipByTheWatchdog => true,
+        Evidence::WaitInOrder | Evidence::Skip => true,
     };
     let mut rng = Rng::with_seed(3);
     let mut plans = (1..).map(|round| Plan::draw(&mut rng, round, true)).filter(|plan| {

@@ -80,12 +80,13 @@ const CASTS: [&[Part]; 8] = [
 const HOT_CASTS: [&[Part]; 4] =
     [&[Workers], &[Workers, Blocking], &[CurrentThread, LocalSet], &[Smol, OneTask, Blocking]];
 
-/// Which patrol skips a round's silent waiters.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Patrol {
-    Runtime,
-    Watchdog,
-    Both,
+pub(crate) enum Grace {
+    None,
+    /// The default, under which one thread outside tokio has no watchdog.
+    Long,
+    /// Only these rounds have silent waiters.
+    Short,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -99,8 +100,7 @@ pub(crate) struct Plan {
     pub(crate) operations_each: u32,
     /// One operation in this many is something other than a plain acquisition and release.
     pub(crate) mischief_odds: u32,
-    /// Without one there are no silent waiters.
-    pub(crate) patrol: Option<Patrol>,
+    pub(crate) grace: Grace,
     /// Nothing but a skip may change the order.
     pub(crate) must_keep_order: bool,
     pub(crate) leaks: bool,
@@ -110,7 +110,6 @@ impl Plan {
     pub(crate) fn draw(rng: &mut Rng, round: u64, may_have_grace: bool) -> Self {
         let is_hot = rng.u8(..8) == 0;
         let cast = *rng.choice(if is_hot { &HOT_CASTS[..] } else { &CASTS }).unwrap();
-        let is_on_one_thread = matches!(cast, [CurrentThread | LocalSet]);
 
         let mut micros = |choices: &[u64]| Duration::from_micros(*rng.choice(choices).unwrap());
         // The longest spin has holds count as short even in a slow build. With no passing, every
@@ -122,12 +121,10 @@ impl Plan {
         let grace = micros(&[0, 200, 1_000]);
         let policy =
             Policy::DEFAULT.with_spin_budget(spin_budget).with_passing_bound(passing_bound);
-        // Only the default grace is counted by a runtime.
-        let (policy, patrol) = match rng.u8(..8) {
-            choice if choice == 0 || !may_have_grace => (policy.without_grace(), None),
-            ..6 if is_on_one_thread && cfg!(feature = "tokio") => (policy, Some(Patrol::Runtime)),
-            ..3 => (policy, Some(Patrol::Both)),
-            _ => (policy.with_grace(grace), Some(Patrol::Watchdog)),
+        let (policy, grace) = match rng.u8(..8) {
+            choice if choice == 0 || !may_have_grace => (policy.without_grace(), Grace::None),
+            ..3 => (policy, Grace::Long),
+            _ => (policy.with_grace(grace), Grace::Short),
         };
 
         let accesses = MIXES[rng.usize(..MIXES.len())];
@@ -135,10 +132,8 @@ impl Plan {
         let policy = if rng.bool() { policy.with_overtaking_after(Duration::ZERO) } else { policy };
 
         let mischief_odds = 1 << if is_hot { 12 } else { rng.u32(1..10) };
-        // Each silent waiter may cost everyone the default grace.
-        let longest = if patrol == Some(Patrol::Both) { 2 } else { 4 };
         // Mischief is slow, so rounds with much of it are shorter.
-        let operations = mischief_odds << if is_hot { LONG_ROUND } else { rng.u32(..=longest) };
+        let operations = mischief_odds << if is_hot { LONG_ROUND } else { rng.u32(..=4) };
         // Leaving the monitor blocks, often behind a task of the same thread, which costs a grace.
         let most_operations = if accesses.contains(&Monitor) { 512 } else { u32::MAX };
         Self {
@@ -149,10 +144,10 @@ impl Plan {
             accesses,
             operations_each: most_operations.min(operations),
             mischief_odds,
-            patrol,
-            must_keep_order: is_on_one_thread || spin_budget.is_zero() || passing_bound.is_zero(),
+            grace,
+            must_keep_order: passing_bound.is_zero(),
             // A leak is for good. Ever fewer rounds have any, so that memory stays flat.
-            leaks: rng.u64(..round) < 16 && patrol.is_some(),
+            leaks: rng.u64(..round) < 16 && grace == Grace::Short,
         }
     }
 }
