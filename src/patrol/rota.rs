@@ -6,7 +6,7 @@ use std::sync::Weak;
 use super::watch::{Next, Patrolled, Watch};
 use crate::sys::clock::Tick;
 use crate::sys::os;
-use crate::sys::panic::contain;
+use crate::sys::panic::deliver;
 
 /// A rest lasts at least so long for each queue on the rota. Each ends in a wake and a poll, of some
 /// microseconds, so together they take under a hundredth of a core, however many there are.
@@ -80,7 +80,7 @@ impl Post {
         // A fork in the middle of a tick would leave the child with a queue that is locked. The wakes
         // come after that, since a waker may need a lock that the forking thread has.
         let next = os::between_forks(|| queue.tick(&mut self.watch, elapsed, &mut wakes));
-        wakes.into_iter().for_each(|waker| _ = contain(|| waker.wake()));
+        deliver(wakes);
         next
     }
 }

@@ -4,6 +4,7 @@ use std::any::Any;
 use std::mem;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::task::Waker;
 
 /// A payload's destructor can panic with another such payload, without end.
 const MOST_PAYLOADS: usize = 16;
@@ -12,6 +13,17 @@ const MOST_PAYLOADS: usize = 16;
 #[inline(always)]
 pub(crate) fn contain<T>(foreign: impl FnOnce() -> T) -> Option<T> {
     catch_unwind(AssertUnwindSafe(foreign)).map_err(drop_payload).ok()
+}
+
+/// Wakes them all. False if one panicked: unwinding would lose the other wakes, and would abort the
+/// process if the caller was itself unwinding.
+#[inline(always)]
+pub(crate) fn deliver(wakers: impl IntoIterator<Item = Waker>) -> bool {
+    let mut is_whole = true;
+    for waker in wakers {
+        is_whole &= contain(|| waker.wake()).is_some();
+    }
+    is_whole
 }
 
 /// For a mutex whose data no panic can leave half changed, so that its poison means nothing.

@@ -206,6 +206,18 @@ fn a_second_thread_brings_the_watchdog() {
 }
 
 #[test]
+fn what_callers_kept_in_its_place_is_freed_once_the_watchdog_has_come() {
+    let stage = alone::<Mutex<()>>();
+    let (holder, first) = (stage.hold(), silent(stage.lock.lock()));
+    drop(holder);
+    assert!(stage.try_hold().is_none() && stage.header().has_rare_books());
+    let [in_a_task] = stage.queue();
+    drop(first);
+    stage.finish(&[&in_a_task]);
+    assert!(!stage.header().has_rare_books());
+}
+
+#[test]
 fn where_the_watchdog_cannot_start_a_waiter_that_holds_nobody_back_is_left_asleep() {
     let stage = Stage::with_permits(0, ORDERED);
     stage.watchdog().cannot_start.store(true, Relaxed);
