@@ -7,7 +7,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use futures::{StreamExt, stream};
-use heartlock::Mutex;
+use heartlock::{Mutex, Policy};
 use tokio::task::{JoinSet, yield_now};
 use tokio::time::{sleep, timeout};
 
@@ -30,8 +30,13 @@ async fn main() {
     unpolled_waiter::<tokio::sync::Mutex<u64>>().await;
     unpolled_waiter::<Mutex<u64>>().await;
 
-    println!("6. Count under it from 64 tasks on 2 workers");
-    compare_throughput().await;
+    println!("6. Count under it on 2 workers, in millions of locks a second");
+    for tasks in [2, 64] {
+        compare_throughput(tasks).await;
+    }
+    if cfg!(debug_assertions) {
+        println!("   (this is a debug build: pass --release for figures that mean something)");
+    }
 }
 
 async fn many_tasks() {
@@ -112,32 +117,31 @@ async fn unpolled_waiter<M: Counter>() {
     }
 }
 
-async fn compare_throughput() {
-    let mut rounds = [(); 2].map(|()| Vec::new());
+async fn compare_throughput(tasks: usize) {
+    let mut rounds = [(); 3].map(|()| Vec::new());
     for _ in 0..5 {
-        rounds[0].push(locks_per_second::<tokio::sync::Mutex<u64>>().await);
-        rounds[1].push(locks_per_second::<Mutex<u64>>().await);
+        rounds[0].push(locks_per_second(tokio::sync::Mutex::new(0), tasks).await);
+        rounds[1].push(locks_per_second(Mutex::new(0), tasks).await);
+        rounds[2].push(locks_per_second(Mutex::with_policy(0, Policy::PASSING), tasks).await);
     }
-    let [theirs, ours] = rounds.map(|mut rates| {
+    let [theirs, in_order, passing] = rounds.map(|mut rates| {
         rates.sort_by(f64::total_cmp);
         rates[rates.len() / 2] / 1e6
     });
-    println!("   tokio      {theirs:5.1} million locks a second");
-    println!("   heartlock  {ours:5.1} million locks a second, {:.1} times as many", ours / theirs);
-    if cfg!(debug_assertions) {
-        println!("   (this is a debug build: pass --release for figures that mean something)");
-    }
+    println!(
+        "   {tasks:2} tasks: tokio {theirs:5.1}, heartlock {in_order:5.1}, or {passing:5.1} with Policy::PASSING"
+    );
 }
 
-async fn locks_per_second<M: Counter>() -> f64 {
+async fn locks_per_second(counter: impl Counter, tasks: usize) -> f64 {
     const BATCH: u64 = 100;
-    let counter = Arc::new(M::default());
+    let counter = Arc::new(counter);
     let start = Instant::now();
-    let tasks = JoinSet::from_iter((0..64).map(|_| {
+    let tasks = JoinSet::from_iter((0..tasks).map(|_| {
         let counter = Arc::clone(&counter);
         async move {
             let mut done = 0;
-            while start.elapsed() < Duration::from_millis(150) {
+            while start.elapsed() < Duration::from_millis(100) {
                 for _ in 0..BATCH {
                     *counter.lock().await += 1;
                 }

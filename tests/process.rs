@@ -178,26 +178,65 @@ fn cpu_time_of_this_thread() -> Duration {
     Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
 }
 
+const LONGEST_SPIN: Duration = Duration::from_millis(10);
+
+/// Gives the CPUs that this thread could use before.
+fn pin_to(cpu: usize) -> Vec<usize> {
+    // SAFETY: a zeroed set is an empty one, and the size is that of the set.
+    unsafe {
+        let (mut old, mut new) = (std::mem::zeroed(), std::mem::zeroed());
+        libc::CPU_SET(cpu, &mut new);
+        assert_eq!(libc::sched_getaffinity(0, size_of_val(&old), &mut old), 0);
+        assert_eq!(libc::sched_setaffinity(0, size_of_val(&new), &new), 0);
+        (0..libc::CPU_SETSIZE as usize).filter(|&cpu| libc::CPU_ISSET(cpu, &old)).collect()
+    }
+}
+
+fn this_cpu() -> usize {
+    // SAFETY: it takes no argument.
+    unsafe { libc::sched_getcpu() as usize }
+}
+
+/// Whether a waiter spins on a thread that has been through `prepare`. The thread and the lock are
+/// new, and so have yet to learn that spinning does not pay.
+fn spins_after<T>(roles: Roles, prepare: impl Fn() -> T + Sync) -> bool {
+    let cost_of_parking = || {
+        prepare();
+        let subject = roles.under(BRISK_FIFO.with_spin_budget(LONGEST_SPIN));
+        let (_holder, start, began) = (subject.hold(), cpu_time_of_this_thread(), Instant::now());
+        let _waiter = subject.park();
+        // A spin is timed by the clock, but it takes CPU time to tell one from a preemption.
+        began.elapsed() >= LONGEST_SPIN && cpu_time_of_this_thread() - start > LONGEST_SPIN / 20
+    };
+    let spins = (0..5).map(|_| thread::scope(|scope| scope.spawn(cost_of_parking).join()));
+    spins.map(Result::unwrap).filter(|&spins| spins).count() > 2
+}
+
+#[test]
+fn a_first_thread_that_is_pinned_does_not_stop_others_from_spinning() {
+    in_child("a_first_thread_that_is_pinned_does_not_stop_others_from_spinning", &[], || {
+        let (cpu, are_several) = (this_cpu(), thread::available_parallelism().unwrap().get() > 1);
+        assert!(!spins_after(roles::mutex(), || pin_to(cpu)));
+        assert_eq!(spins_after(roles::mutex(), || ()), are_several);
+    });
+}
+
+#[test]
+fn threads_that_are_pinned_to_different_cpus_spin() {
+    in_child("threads_that_are_pinned_to_different_cpus_spin", &[], || {
+        let cpus = pin_to(this_cpu());
+        let (first, last) = (cpus[0], cpus[cpus.len() - 1]);
+        assert!(!spins_after(roles::mutex(), || pin_to(first)));
+        assert_eq!(spins_after(roles::mutex(), || pin_to(last)), first != last);
+    });
+}
+
 #[test]
 fn on_one_cpu_nobody_spins_and_everybody_gets_in() {
-    const LONGEST_SPIN: Duration = Duration::from_millis(10);
     in_child("on_one_cpu_nobody_spins_and_everybody_gets_in", &[], || {
-        // SAFETY: a zeroed set is an empty one, and the size is that of the set.
-        unsafe {
-            let mut cpus = std::mem::zeroed();
-            libc::CPU_SET(libc::sched_getcpu() as usize, &mut cpus);
-            assert_eq!(libc::sched_setaffinity(0, size_of_val(&cpus), &cpus), 0);
-        }
+        pin_to(this_cpu());
         for roles in primitives() {
-            // On new threads and locks, which have yet to learn that spinning does not pay.
-            let cost_of_parking = || {
-                let subject = roles.under(BRISK_FIFO.with_spin_budget(LONGEST_SPIN));
-                let (_holder, start) = (subject.hold(), cpu_time_of_this_thread());
-                let _waiter = subject.park();
-                cpu_time_of_this_thread() - start
-            };
-            let costs = (0..5).map(|_| thread::scope(|scope| scope.spawn(cost_of_parking).join()));
-            assert!(costs.map(Result::unwrap).min() < Some(LONGEST_SPIN / 4));
+            assert!(!spins_after(roles, || ()));
 
             let subject = roles.under(BRISK_FIFO.with_spin_budget(LONGEST_SPIN));
             let holder = subject.hold();

@@ -111,12 +111,6 @@ fn a_short_run_passes_with_grace_and_without() {
 /// A short run draws few rounds, so this picks those that can show what it has missed.
 #[cfg(test)]
 fn run_until_seen(wanted: Evidence) {
-    let is_possible = match wanted {
-        Evidence::WaitThatWasPassed => {
-            std::thread::available_parallelism().is_ok_and(|cpus| cpus.get() > 1)
-        }
-        Evidence::WaitInOrder | Evidence::Skip => true,
-    };
     let mut rng = Rng::with_seed(3);
     let mut plans = (1..).map(|round| Plan::draw(&mut rng, round, true)).filter(|plan| {
         plan.accesses == [support::locks::Access::Lock]
@@ -124,7 +118,7 @@ fn run_until_seen(wanted: Evidence) {
             && Evidence::from_round(plan) == Some(wanted)
     });
     support::patience::wait_until(|| {
-        let is_done = !is_possible || wanted.count() > 0;
+        let is_done = wanted.count() > 0;
         if let Some(plan) = (!is_done).then(|| plans.next()).flatten() {
             guarded(move || round::run(plan));
         }

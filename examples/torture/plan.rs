@@ -76,7 +76,7 @@ const CASTS: [&[Part]; 8] = [
     EVERYONE,
 ];
 
-/// Few enough threads to run in parallel, which passing needs.
+/// Few enough threads to run in parallel, which a race needs.
 const HOT_CASTS: [&[Part]; 4] =
     [&[Workers], &[Workers, Blocking], &[CurrentThread, LocalSet], &[Smol, OneTask, Blocking]];
 
@@ -112,15 +112,17 @@ impl Plan {
         let cast = *rng.choice(if is_hot { &HOT_CASTS[..] } else { &CASTS }).unwrap();
 
         let mut micros = |choices: &[u64]| Duration::from_micros(*rng.choice(choices).unwrap());
-        // The longest spin has holds count as short even in a slow build. With no passing, every
+        // The longest spin has races won even in a slow build. With no passing, every
         // operation is a trip through a scheduler, which is too slow for a long round.
         let (spin_budget, passing_bound) = match is_hot {
             true => (micros(&[20, 100, 1_000]), micros(&[2_000, u64::MAX])),
             false => (micros(&[0, 2, 20, 20, 100]), micros(&[0, 20, 2_000, 2_000, u64::MAX])),
         };
         let grace = micros(&[0, 200, 1_000]);
-        let policy =
-            Policy::DEFAULT.with_spin_budget(spin_budget).with_passing_bound(passing_bound);
+        // With no bound set, only threads are passed, and tasks outlast a holder that is stopped.
+        let passing_bound = (rng.u8(..3) != 0).then_some(passing_bound);
+        let policy = Policy::DEFAULT.with_spin_budget(spin_budget);
+        let policy = passing_bound.map_or(policy, |bound| policy.with_passing_bound(bound));
         let (policy, grace) = match rng.u8(..8) {
             choice if choice == 0 || !may_have_grace => (policy.without_grace(), Grace::None),
             ..3 => (policy, Grace::Long),
@@ -145,7 +147,7 @@ impl Plan {
             operations_each: most_operations.min(operations),
             mischief_odds,
             grace,
-            must_keep_order: passing_bound.is_zero(),
+            must_keep_order: passing_bound == Some(Duration::ZERO),
             // A leak is for good. Ever fewer rounds have any, so that memory stays flat.
             leaks: rng.u64(..round) < 16 && grace == Grace::Short,
         }

@@ -8,8 +8,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::task::{Op, Task, all_wakes};
+use crate::pace::{Outcome, Trust};
 use crate::patrol::stand_in::StandIn;
-use crate::queue::Queue;
+use crate::queue::{Core, Queue};
 use crate::sys::UnsafeCell;
 use crate::sys::clock::Tick;
 use crate::sys::rig::{self, ManualClock};
@@ -19,11 +20,8 @@ use crate::{Mutex, OwnedRwLockReadGuard, OwnedSemaphorePermit, Policy, RwLock, S
 /// A policy holds this with no rounding, and it is one tick of the watchdog.
 pub(super) const GRACE: Duration = Duration::from_nanos(1 << 20);
 
-/// If its policy allows passing, a stage starts a lock off with holds that have been short. It passes
-/// from the first release that finds waiters.
-pub(super) const PASSING: Policy = ORDERED.with_passing_bound(Duration::from_micros(2_500));
-pub(super) const MAY_PASS: Policy =
-    Policy::DEFAULT.with_passing_bound(Duration::from_micros(2_500));
+pub(super) const PASSING: Policy =
+    Policy::PASSING.with_spin_budget(Duration::ZERO).with_grace(GRACE);
 pub(super) const ORDERED: Policy = Policy::FIFO.with_spin_budget(Duration::ZERO).with_grace(GRACE);
 
 /// A primitive, used as a mutex.
@@ -131,21 +129,12 @@ impl<L> Clone for Stage<L> {
 }
 
 impl<L: Handle + 'static> Stage<L> {
-    /// With a lock that knows nothing of its holds.
-    pub(super) fn untried(lock: L, clock: ManualClock) -> Self {
+    pub(super) fn of(lock: L, clock: ManualClock) -> Self {
         rig::forget_the_last_scene();
         let (data, curtain) = (Data(Rc::new(UnsafeCell::new(()))), Rc::new(Curtain(clock.clone())));
         let stage = Self { lock: Arc::new(lock), data, clock: clock.install(), curtain };
         // In a model, both have to be made before any thread is.
         let _ = (stage.watchdog(), crate::sys::thread_number());
-        stage
-    }
-
-    pub(super) fn of(lock: L, clock: ManualClock) -> Self {
-        let stage = Self::untried(lock, clock);
-        if stage.lock.gate().core().policy().allows_passing() {
-            stage.header().note_short_holds();
-        }
         stage
     }
 
@@ -163,19 +152,16 @@ impl<L: Handle + 'static> Stage<L> {
     }
 
     pub(super) fn header(&self) -> Queue<'_> {
-        self.lock.gate().core().queue_or_new()
+        self.core().queue_or_new()
     }
 
-    /// Makes the lock hot, if its policy and its waiters allow that.
-    pub(super) fn heat(&self) {
-        self.header().note_short_holds();
-        self.header().heat();
+    pub(super) fn core(&self) -> &Core {
+        self.lock.gate().core()
     }
 
-    /// For a hot lock. It sends the next newcomer to the queue, where it would have watched the word.
-    pub(super) fn take_the_seat(&self) -> bool {
-        let budget = self.lock.gate().core().policy().spin_nanos();
-        self.header().seat.take(Tick::now(), Tick::now().after_nanos(budget))
+    /// Has this thread, and the lock, expect a spin to be in vain.
+    pub(super) fn doubt(&self) {
+        self.core().flags.set_trust(Trust::NONE.after(Outcome::Lost).after(Outcome::Lost));
     }
 
     pub(super) fn watchdog(&self) -> &StandIn {

@@ -1,4 +1,4 @@
-//! Nodes that have been popped from the list, and that only the holder of the queue's lock links and
+//! Nodes that are not in the list, and that only the holder of the queue's lock links and
 //! unlinks. A ring reuses their links, and needs no atomic read-modify-write.
 
 use std::iter::successors;
@@ -51,7 +51,7 @@ impl<T> Ring<T> {
     /// Links `node` in the order of `key`. At either end, that takes a constant time.
     ///
     /// # Safety
-    /// `node` has been popped, and is pinned and alive until it is removed.
+    /// `node` is linked nowhere, and is pinned and alive until it is removed.
     #[inline(always)]
     pub(crate) unsafe fn insert<K: Ord>(&mut self, node: &Node<T>, key: impl Fn(&T) -> K) {
         let (Some(first), Some(mut earlier)) = (self.first(), self.last()) else {

@@ -18,9 +18,8 @@ use crate::wait::{self, Acquire, Handle, Hold, Patience};
 /// A mutual exclusion lock that tasks can await and threads can block on.
 ///
 /// It has the interface of `tokio::sync::Mutex`. Unlike that one, it is never given to a waiter
-/// that is not running, so a lock future that is no longer polled cannot wedge it. Waiters get in by
-/// arrival, except that running tasks may [briefly go first](Policy::DEFAULT) while threads contend
-/// for very short holds.
+/// that is not running, so a lock future that is no longer polled cannot wedge it. Tasks get in by
+/// arrival, unless it is built with [`Policy::PASSING`].
 ///
 /// A panic while the lock is held releases it, and poisons nothing.
 ///

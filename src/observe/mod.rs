@@ -44,6 +44,8 @@ pub(crate) enum Share {
 pub(crate) enum Ending {
     Took,
     Handed,
+    /// A spinner has lost its race, and will now wait as anyone does.
+    Lost,
     Cancelled,
     Closed,
 }

@@ -67,7 +67,7 @@ fn is_first_stuck(guard: &QueueGuard<'_>) -> bool {
 
 #[cold]
 fn stand_aside(guard: &mut QueueGuard<'_>, is_in_the_way: impl Fn(&Record) -> bool) {
-    guard.cool();
+    guard.keep_order();
     while guard.first().is_some_and(|first| is_in_the_way(first)) {
         // SAFETY: there is a first node, and it is not used after this round.
         let first = unsafe { guard.pop() };

@@ -3,10 +3,11 @@
 use std::collections::BTreeMap;
 use std::ptr::NonNull;
 
+use super::caller::Home;
 use super::demand::{Needs, Ticket};
 use super::node::{Node, Record, State};
+use super::spinner::Spinner;
 use crate::list::Ring;
-use crate::pace::Pace;
 use crate::patrol::Watch;
 use crate::patrol::watchdog::Duty;
 use crate::sys::clock::{Stamp, Tick};
@@ -36,8 +37,8 @@ pub(super) enum Patrol {
     /// Nobody has waited yet.
     Undecided,
     /// [Callers](super::follow), since one thread outside tokio has used the queue alone. Its
-    /// executor may be one that can take no wake from another. This is some bits of its number.
-    Confined(u16),
+    /// executor may be one that can take no wake from another.
+    Confined(Home),
     /// Callers, since there is no watchdog, or it could not be started.
     Deserted,
 }
@@ -49,24 +50,30 @@ pub(crate) struct Books {
     /// The `Granted` and `Asked` nodes, oldest first.
     pub(super) turns: Ring<Record>,
     pub(super) next_ticket: Ticket,
+    /// The last to join may be [passed](super::passing).
+    pub(super) is_last_passable: bool,
     /// Somebody has answered a turn since the last tick.
     pub(super) has_moved: bool,
     /// A caller would have fitted, but for a first waiter that does not. It may have given up since.
     pub(super) holds_back: bool,
     pub(super) duty: Duty,
-    pub(crate) pace: Pace,
     pub(super) patrol: Patrol,
+    /// Counts the watchdog's rests, so that it can tell the last from one that was cut short.
+    pub(super) rests: u8,
+    pub(super) needs_aside: Needs,
     pub(super) rare: Option<Box<Rare>>,
     /// The `Aside` nodes, oldest first.
     pub(super) aside: Ring<Record>,
-    pub(super) needs_aside: Needs,
+    /// In the order in which they came.
+    pub(super) spinners: Ring<Spinner>,
+    /// Nobody with an earlier ticket may be passed.
+    pub(super) ordered_until: Ticket,
+    /// How many permits the `Asked` nodes want in all.
+    pub(super) asked: u32,
+    /// The last time at which the clock was read for the sake of passing.
+    pub(super) last_reading: Stamp,
     /// When a caller first found that the queue had stopped moving.
     pub(super) stopped_at: Option<Stamp>,
-    pub(super) asked: u16,
-    /// Counts the watchdog's rests, so that it can tell the last from one that was cut short.
-    pub(super) rests: u8,
-    /// The first ticket that need not be through before the lock may turn hot.
-    pub(super) ordered_until: Ticket,
 }
 
 impl Books {
@@ -74,16 +81,18 @@ impl Books {
         Self {
             turns: Ring::EMPTY,
             next_ticket: Ticket::AHEAD_OF_ALL.next(),
+            is_last_passable: false,
             has_moved: true,
             holds_back: false,
             duty: Duty::NONE,
-            pace: Pace::UNKNOWN,
             patrol: Patrol::Undecided,
             rare: None,
             aside: Ring::EMPTY,
             needs_aside: Needs::NONE,
             stopped_at: None,
+            spinners: Ring::EMPTY,
             asked: 0,
+            last_reading: Stamp::default(),
             rests: 0,
             ordered_until: Ticket::AHEAD_OF_ALL,
         }
@@ -98,7 +107,10 @@ impl Books {
     /// Joins and turns then take short cuts.
     #[inline(always)]
     pub(super) fn is_calm(&self) -> bool {
-        self.rare.is_none() && self.aside.is_empty() && !self.pace.is_hot() && !self.has_asked()
+        self.rare.is_none()
+            && self.aside.is_empty()
+            && self.spinners.is_empty()
+            && !self.has_asked()
     }
 
     /// Whether anyone has been woken, and has nothing kept that would hold its place.

@@ -16,7 +16,27 @@ pub(crate) struct Caller {
     vtable: u16,
 }
 
+/// A thread that is outside any task, and the kind of waker that is in use there.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Home {
+    thread: u16,
+    vtable: u16,
+}
+
+impl Home {
+    #[inline(always)]
+    pub(super) fn is_this_thread(self) -> bool {
+        self.thread == !thread_number() as u16
+    }
+}
+
 impl Caller {
+    /// For a caller that is in a task, this matches no real home.
+    #[inline(always)]
+    pub(super) fn home(self) -> Home {
+        Home { thread: self.task as u16, vtable: self.vtable }
+    }
+
     #[inline(always)]
     pub(crate) fn current(waker: &Waker) -> Self {
         Self {
@@ -32,6 +52,7 @@ impl Caller {
 
     /// Different wakers of one kind are taken for children of one `FuturesUnordered`, or for tasks
     /// of one executor. Whoever polls one of them will poll the other.
+    #[inline(always)]
     pub(super) fn is_sibling_of(self, other: Self) -> bool {
         self.vtable == other.vtable && self.data != other.data
     }

@@ -1,6 +1,6 @@
 //! The count of permits, for the holder of the header's lock.
 
-use super::demand::{Demand, Kind, Ticket};
+use super::demand::{Demand, Ticket};
 use super::guard::QueueGuard;
 use super::summary::Summary;
 
@@ -10,7 +10,7 @@ const MOST_FREE: u64 = u64::MAX >> 3;
 impl QueueGuard<'_> {
     /// What is free and wanted by no waiter. tokio would have given the rest to the first of them.
     pub(crate) fn spare(&self) -> u64 {
-        if self.has_waiters() && !self.pace.is_hot() { 0 } else { self.free() }
+        if self.has_waiters() && !self.has_asked() { 0 } else { self.free() }
     }
 
     #[inline(always)]
@@ -39,17 +39,17 @@ impl QueueGuard<'_> {
         let lacking = permits.saturating_sub(self.free());
         self.summary = Summary::new(self.free() + lacking - permits, self.summary.mode());
         if lacking != 0 {
+            // Releases have to pay it, so they may no longer go round the lock.
+            self.keep_order();
             self.rare().debt += lacking;
         }
     }
 
-    /// Takes `demand` if it fits, and no waiter that came before `ticket` is to go first.
+    /// Takes `demand` if it fits, and no waiter that came before `ticket` is to go first. While anyone
+    /// is asked, all may be passed.
     #[inline(always)]
     pub(crate) fn try_take(&mut self, demand: Demand, ticket: Ticket) -> bool {
-        // Those whom a hot lock has asked get in as they run. After a lapse, they keep their order.
-        let is_with_the_asked = ticket != Ticket::BEHIND_ALL && self.pace.is_warm();
-        let is_first = (!self.has_asked() || is_with_the_asked || demand.kind == Kind::Urgent)
-            && self.first().is_none_or(|first| ticket < first.ticket());
+        let is_first = self.has_asked() || self.first().is_none_or(|first| ticket < first.ticket());
         let fits = demand.fits(self.free());
         if is_first && fits {
             self.summary = self.summary.minus(demand.permits);

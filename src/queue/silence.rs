@@ -13,8 +13,7 @@ use std::task::Waker;
 use super::aside;
 use super::demand::Ticket;
 use super::guard::QueueGuard;
-use super::node::{Hearing, Node, Record, State};
-use crate::pace::Pace;
+use super::node::{Hearing, Node, Record};
 
 impl QueueGuard<'_> {
     /// Whoever has been in the way of others for longest: a waiter with a turn or, if there is none,
@@ -43,10 +42,6 @@ impl QueueGuard<'_> {
 
     /// Suspects a waiter, and gives its waker if it has yet to be woken.
     pub(super) fn suspect(&self, node: &Node) -> Option<Waker> {
-        // A spinner is inside a poll, and its heartbeat speaks for it.
-        if node.state() == State::Spinning {
-            return None;
-        }
         if !node.has_turn() && node.hearing() < Hearing::Suspect {
             self.queue.journal.give_turn(node.entry);
         }
@@ -85,8 +80,6 @@ impl QueueGuard<'_> {
                 self.end_turn(node.as_ref());
                 wakes.extend(self.skip(node.as_ref()));
             }
-            // A lapse ends passing, and it takes fresh evidence to begin again.
-            self.pace = Pace::UNKNOWN;
         }
     }
 

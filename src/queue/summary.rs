@@ -1,24 +1,17 @@
 //! What a header tells those who have not taken its lock.
 
 const LOCKED: u64 = 1;
-const HAS_WAITERS: u64 = 2;
-const IS_HOT: u64 = 4;
+const MODE: u64 = 0b110;
 const PERMIT_SHIFT: u32 = 3;
 
 /// See the [table](super).
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[repr(u64)]
 pub(crate) enum Mode {
-    Open,
-    Barred,
-    Hot,
-    Passing,
-}
-
-impl Mode {
-    #[inline(always)]
-    pub(crate) fn is_hot(self) -> bool {
-        matches!(self, Self::Hot | Self::Passing)
-    }
+    Open = 0b000,
+    Racing = 0b010,
+    Passing = 0b100,
+    Barred = 0b110,
 }
 
 /// The free permits, the mode, and the header's lock, in one atomic's worth.
@@ -30,13 +23,7 @@ impl Summary {
 
     #[inline(always)]
     pub(super) fn new(free: u64, mode: Mode) -> Self {
-        let flags = match mode {
-            Mode::Open => 0,
-            Mode::Barred => HAS_WAITERS,
-            Mode::Hot => IS_HOT,
-            Mode::Passing => HAS_WAITERS | IS_HOT,
-        };
-        Self((free << PERMIT_SHIFT) | flags)
+        Self((free << PERMIT_SHIFT) | mode as u64)
     }
 
     #[inline(always)]
@@ -46,24 +33,18 @@ impl Summary {
 
     #[inline(always)]
     pub(crate) fn mode(self) -> Mode {
-        match self.0 & (HAS_WAITERS | IS_HOT) {
-            0 => Mode::Open,
-            HAS_WAITERS => Mode::Barred,
-            IS_HOT => Mode::Hot,
-            _ => Mode::Passing,
+        match self.0 & MODE {
+            0b000 => Mode::Open,
+            0b010 => Mode::Racing,
+            0b100 => Mode::Passing,
+            _ => Mode::Barred,
         }
     }
 
-    /// Whether anyone may take what is free.
+    /// Whether it is in `mode`, and not locked.
     #[inline(always)]
-    pub(super) fn is_open(self) -> bool {
-        self.0 & (LOCKED | HAS_WAITERS) == 0
-    }
-
-    /// Whether the count may change without the lock: by a release, or by one who may pass.
-    #[inline(always)]
-    pub(super) fn is_unbarred(self) -> bool {
-        self.0 & (LOCKED | HAS_WAITERS) == 0 || self.0 & (LOCKED | IS_HOT) == IS_HOT
+    pub(super) fn is(self, mode: Mode) -> bool {
+        self.0 & (LOCKED | MODE) == mode as u64
     }
 
     #[inline(always)]

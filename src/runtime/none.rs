@@ -29,11 +29,3 @@ pub(crate) fn defer(_: &Waker) {}
 pub(crate) fn is_deferred(_: &Waker) -> bool {
     false
 }
-
-pub(crate) fn watch_rounds() -> bool {
-    false
-}
-
-pub(crate) fn rounds() -> u32 {
-    0
-}

@@ -99,7 +99,7 @@ impl Access<RawRwLock> for Reader {
         if let Some(mark) = bias.mark(core) {
             return Some(Self(Some(mark)));
         }
-        let has_place = core.take_at_once(Demand::plain(PLACE))
+        let has_place = core.take_at_once(Demand::plain(PLACE), false)
             || gate.has_no_limit() && bias.take_place_and_begin(core, gate.permits.into());
         has_place.then_some(Self::IN_A_PLACE)
     }

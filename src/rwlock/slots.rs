@@ -147,8 +147,7 @@ impl Bias {
     pub(super) fn take_place_and_begin(&self, core: &Core, permits: u64) -> bool {
         let (summary, last) = (core.summary(), Spell(self.0.load(Relaxed)));
         let places = Demand::plain((SLOT_ROWS + 1) * PLACE);
-        let has_room =
-            matches!(summary.mode(), Mode::Open | Mode::Hot) && places.fits(summary.free());
+        let has_room = summary.mode() == Mode::Open && places.fits(summary.free());
         if !has_room || last.is_announced() {
             return false;
         }

@@ -82,6 +82,11 @@ impl Stamp {
         now.stamp().0.wrapping_sub(self.0) as i32 >= 0
     }
 
+    /// Whether it is less than `nanos` old. One of any greater age very seldom seems so.
+    pub(crate) fn is_within(self, nanos: u64, now: Tick) -> bool {
+        u64::from(now.stamp().0.wrapping_sub(self.0)) << Self::UNIT_BITS < nanos
+    }
+
     /// One that another thread wrote just after `now` was read has no age.
     #[inline]
     pub(crate) fn nanos_before(self, now: Tick) -> u64 {

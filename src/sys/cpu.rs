@@ -44,3 +44,8 @@ impl Backoff {
         self.rounds = self.rounds.saturating_add(1);
     }
 }
+
+/// Lets another thread have this CPU, if one wants it.
+pub(crate) fn give_way() {
+    yield_again(0);
+}

@@ -1,7 +1,7 @@
 //! Taking a lock without waiting.
 
-use super::spin;
-use crate::queue::{Core, Demand, Kind, QueueGuard, aside, follow, give_turns};
+use super::race;
+use crate::queue::{Core, Demand, Kind, Mode, QueueGuard, aside, follow, give_turns};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Refusal {
@@ -18,21 +18,27 @@ pub(super) fn try_take(core: &Core, demand: Demand) -> Result<(), Refusal> {
     }
     let has_taken = demand.permits == 0
         || core.take_if_open(demand)
-        || spin::pass(core, demand, false)
+        || core.summary().mode() == Mode::Passing && race::pass(core, demand)
         || attempt(core, demand);
-    has_taken.then_some(()).ok_or(Refusal::Busy)
+    // It may have been refused for a close that has come since.
+    let refusal = || if core.is_closed() { Refusal::Closed } else { Refusal::Busy };
+    has_taken.then_some(()).ok_or_else(refusal)
 }
 
 fn attempt(core: &Core, demand: Demand) -> bool {
     let Some(queue) = core.queue() else { return false };
     let (mut guard, ticket) = (QueueGuard::lock(queue), demand.first_ticket());
+    if core.is_closed() {
+        return false;
+    }
+    guard.end_passing_if_overdue();
     aside::make_way(&mut guard, demand);
     if demand.kind == Kind::Urgent && guard.fits_but_for_turns(demand) {
         guard.revoke_turns_for(demand, ticket);
     }
     let has_taken = guard.try_take(demand, ticket);
     if !has_taken && guard.is_unwatched() {
-        return follow::stand_in_after_refusal(guard, demand);
+        return follow::stand_in_after_refusal(guard, demand, || core.is_closed());
     }
     give_turns(guard);
     has_taken

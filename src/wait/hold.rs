@@ -17,7 +17,7 @@ pub(crate) trait Gate {
 
     #[inline(always)]
     fn take_at_once(&self, demand: Demand) -> bool {
-        !(Self::CAN_CLOSE && self.core().is_closed()) && self.core().take_at_once(demand)
+        self.core().take_at_once(demand, Self::CAN_CLOSE)
     }
 }
 

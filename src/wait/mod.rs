@@ -1,10 +1,10 @@
 //! A waiter's life, written once for every lock, async and blocking.
 //!
 //! ```text
-//!  arrive --> pass, if the lock is passing --> join --> spin --> park --> turn --> take
-//!     |             |                                    |         ^        |        ^
-//!     |             |                                    |         +- late -+        |
-//!     +-------------+------------------------------------+---------------------------+
+//!  arrive --> race --> join --> park --> turn --> take
+//!     |         |        |       ^        |        ^
+//!     |         |        |       +- late -+        |
+//!     +---------+--------+-------------------------+
 //! ```
 //!
 //! [`Acquire`] is the future and [`Hold`] its result. Dropping the first leaves the queue, and
@@ -17,8 +17,9 @@ mod budget;
 mod hold;
 mod named;
 mod patience;
+mod pauses;
+mod race;
 mod request;
-mod spin;
 mod waiter;
 
 pub(crate) use acquire::{Acquire, block, block_with, polled_after_completion};

@@ -23,6 +23,7 @@ impl Patience {
     }
 }
 
+#[inline]
 pub(super) fn has_passed(deadline: Tick) -> bool {
     deadline != Tick::NEVER && Tick::now() >= deadline
 }

@@ -12,10 +12,17 @@ pub(crate) struct Request {
     pub(crate) wish: Wish,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Racer {
+    Task,
+    /// A blocking call. No spin outlasts its deadline.
+    Thread(Tick),
+}
+
 #[derive(Clone, Copy)]
 pub(crate) struct Sleeper<'a> {
     pub(super) waker: &'a Waker,
-    /// For a blocking call. No spin outlasts it.
+    /// For a blocking call.
     deadline: Option<&'a Tick>,
 }
 
@@ -36,7 +43,7 @@ impl<'a> Sleeper<'a> {
     }
 
     #[inline(always)]
-    pub(super) fn deadline(self) -> Tick {
-        self.deadline.copied().unwrap_or(Tick::NEVER)
+    pub(super) fn racer(self) -> Racer {
+        self.deadline.map_or(Racer::Task, |&deadline| Racer::Thread(deadline))
     }
 }

@@ -195,7 +195,7 @@ fn a_spinner_is_seen_and_handed_the_lock() {
     }
     // It is up to the scheduler whether both threads run at once, so try until they do.
     wait_until(|| {
-        let mutex = Mutex::with_policy((), Policy::FIFO.with_spin_budget(Duration::MAX));
+        let mutex = Mutex::with_policy((), Policy::DEFAULT.with_spin_budget(Duration::MAX));
         let guard = mutex.blocking_lock();
         let was_seen = thread::scope(|scope| {
             scope.spawn(|| drop(mutex.blocking_lock()));

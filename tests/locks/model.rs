@@ -62,6 +62,11 @@ impl<'a> Model<'a> {
         self.policy != self.policy.without_grace()
     }
 
+    fn may_pass(&self) -> bool {
+        ![Policy::FIFO.without_grace(), Policy::DEFAULT.without_grace()]
+            .contains(&self.policy.without_grace())
+    }
+
     /// A pending upgrade still holds its read.
     fn held(&self) -> Vec<Access> {
         let upgrades = self.queue.iter().filter(|pending| pending.access == Upgrade);
@@ -84,9 +89,11 @@ impl<'a> Model<'a> {
         }
     }
 
-    /// Whoever gets in has passed nobody that is still asleep.
+    /// Whoever gets in has passed nobody that is still asleep. Under a passing bound it may have, while
+    /// one who waits is on its way.
     fn assert_passes_nobody(&self, access: Access, place: usize) {
-        if !self.has_grace() && !matches!(access, Upgrade | Access::Monitor) {
+        let is_passing = self.may_pass() && self.queue.iter().any(|it| it.waiter.is_woken());
+        if !self.has_grace() && !is_passing && !matches!(access, Upgrade | Access::Monitor) {
             let has_had_turn = |ahead: &Pending<'_>| ahead.was_woken || ahead.waiter.is_woken();
             let mut asleep = self.queue[..place].iter().filter(|ahead| !has_had_turn(ahead));
             let may_pass = |ahead| access == Read && self.stands_aside(ahead);
@@ -207,7 +214,7 @@ impl<'a> Model<'a> {
     fn check_the_count(&self) {
         let free = self.permits.saturating_sub(self.permits_out());
         let spare = free.saturating_sub(self.queue.iter().map(|it| permits_of(it.access)).sum());
-        let may_have_skipped = self.has_grace() && !self.queue.is_empty();
+        let may_have_skipped = (self.has_grace() || self.may_pass()) && !self.queue.is_empty();
         let expected = if may_have_skipped { 0..=free } else { spare..=spare };
         let available = self.locks.semaphore.available_permits() as u32;
         assert!(expected.contains(&available), "{available} of {free} free, {spare} spare");
@@ -275,6 +282,11 @@ fn check_against_the_model(policy: Policy, seeds: u64) {
 #[test]
 fn fifo() {
     check_against_the_model(EXACT, 500);
+}
+
+#[test]
+fn by_default() {
+    check_against_the_model(Policy::DEFAULT.without_grace(), 500);
 }
 
 #[test]

@@ -39,8 +39,8 @@ fn a_turn_is_not_the_lock() {
 }
 
 #[test]
-fn on_one_thread_nobody_passes_a_woken_waiter() {
-    let mutex = Mutex::with_policy((), MAY_PASS);
+fn nobody_passes_a_woken_waiter() {
+    let mutex = Mutex::with_policy((), Policy::DEFAULT.without_grace());
     let mut holder = mutex.try_lock().unwrap();
     for _ in 0..1_000 {
         let waiter = Waiter::parked(mutex.lock());
@@ -48,6 +48,19 @@ fn on_one_thread_nobody_passes_a_woken_waiter() {
         assert!(mutex.try_lock().is_err());
         holder = waiter.served();
     }
+}
+
+#[test]
+fn under_a_passing_bound_a_woken_waiter_is_passed_until_it_has_lost_once() {
+    let mutex = Mutex::with_policy((), MAY_PASS);
+    let holder = mutex.try_lock().unwrap();
+    let mut waiter = Waiter::parked(mutex.lock());
+    drop(holder);
+    let passer = mutex.try_lock().unwrap();
+    waiter.assert_waits();
+    drop(passer);
+    assert!(mutex.try_lock().is_err());
+    drop(waiter.served());
 }
 
 #[test]
@@ -70,4 +83,35 @@ fn a_timeout_is_an_error() {
     let _holder = mutex.try_lock().unwrap();
     let error: TimeoutError = mutex.blocking_lock_timeout(Duration::ZERO).unwrap_err();
     assert!(Box::<dyn Error>::from(error).to_string().contains("timed out"));
+}
+
+/// Locks that call for the watchdog at about the same time share one of its inboxes.
+#[test]
+fn many_mutexes_each_get_past_a_silent_waiter() {
+    let policy = Policy::FIFO.with_grace(Duration::from_millis(200));
+    let mutexes = Vec::from_iter((0..200).map(|_| Mutex::with_policy((), policy)));
+    let lines = Vec::from_iter(mutexes.iter().map(|mutex| {
+        let _holder = mutex.try_lock().unwrap();
+        [(); 2].map(|()| Waiter::parked(mutex.lock()))
+    }));
+    for [_silent, live] in lines {
+        drop(live.finish());
+    }
+}
+
+#[cfg(feature = "tokio")]
+#[tokio::test]
+async fn a_task_that_yields_for_its_budget_holds_others_back_unless_it_may_be_passed() {
+    for (policy, has_place) in [(Policy::DEFAULT, true), (Policy::PASSING, false)] {
+        let mutex = Mutex::with_policy((), policy);
+        while tokio::task::coop::has_budget_remaining() {
+            tokio::task::coop::consume_budget().await;
+        }
+        let mut yielding = std::pin::pin!(mutex.lock());
+        assert!(futures::poll!(&mut yielding).is_pending());
+        let holder = mutex.try_lock();
+        assert_eq!(holder.is_err(), has_place);
+        drop(holder);
+        drop(yielding.await);
+    }
 }

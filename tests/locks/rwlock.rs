@@ -46,13 +46,13 @@ fn each_place_that_comes_free_wakes_a_reader() {
 }
 
 #[test]
-fn a_woken_writer_still_holds_back_new_readers() {
+fn a_woken_writer_still_holds_back_new_readers_unless_they_may_pass() {
     for policy in [EXACT, MAY_PASS] {
         let lock = RwLock::with_policy((), policy);
         let reader = lock.try_read().unwrap();
         let writer = Waiter::parked(lock.write());
         drop(reader);
-        assert!(lock.try_read().is_err());
+        assert_eq!(lock.try_read().is_ok(), policy == MAY_PASS);
         drop(writer.served());
     }
 }

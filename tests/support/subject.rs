@@ -23,7 +23,7 @@ pub(crate) const EXACT: Policy = Policy::FIFO.without_grace();
 /// Nothing passes, so only a skip gets anyone round a silent waiter.
 pub(crate) const BRISK_FIFO: Policy = Policy::FIFO.with_grace(Duration::from_millis(1));
 
-/// Nothing lapses, and no clock ends passing. Used from one thread, it must do as [`EXACT`] does.
+/// Nothing lapses, and no clock ends passing.
 pub(crate) const MAY_PASS: Policy =
     Policy::DEFAULT.with_passing_bound(Duration::MAX).without_grace();
 

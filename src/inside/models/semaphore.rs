@@ -143,3 +143,14 @@ fn a_try_is_not_refused_for_a_permit_that_is_counted_twice_during_an_answer() {
         stage.finish(&[&waiter]);
     });
 }
+
+#[test]
+fn a_release_races_a_join_behind_one_that_is_woken_and_silent() {
+    without_grace(|policy| {
+        let stage = Stage::with_permits(0, policy);
+        let (_silent, joiner) = (stage.keeper(1).queued(), stage.keeper(2));
+        stage.lock.add_permits(1);
+        race([joiner.polling(), stage.op(|stage| stage.lock.add_permits(2))]);
+        stage.drain(&[&joiner]);
+    });
+}

@@ -14,7 +14,7 @@ fn lapsing<const BEHIND: usize>(policy: Policy) -> (MutexStage, Task, [Task; BEH
     let stage = MutexStage::new(policy);
     let (holder, [silent]) = (stage.hold(), stage.queue());
     drop(holder);
-    let passer = policy.allows_passing().then(|| stage.hold());
+    let passer = policy.may_pass(false).then(|| stage.hold());
     let behind = stage.queue();
     stage.tick();
     drop(passer);

@@ -24,7 +24,7 @@ const A_READ: Duration = Duration::from_micros(100);
 
 /// Its clock moves only as callers read it.
 fn alone<L: Subject>() -> Stage<L> {
-    Stage::untried(
+    Stage::of(
         L::create(Policy::FIFO.with_spin_budget(Duration::ZERO)),
         ManualClock::moving_per_read(A_READ),
     )
@@ -102,7 +102,7 @@ fn a_reader_follows_a_silent_writer_and_sleeps_behind_a_live_one() {
 #[test]
 fn a_blocking_call_skips_a_future_of_its_own_thread() {
     let lock = Mutex::with_policy((), Policy::FIFO.with_spin_budget(Duration::ZERO));
-    let stage = Stage::untried(lock, ManualClock::moving_per_read(SECOND / 8));
+    let stage = Stage::of(lock, ManualClock::moving_per_read(SECOND / 8));
     let (holder, _silent) = (stage.hold(), silent(stage.lock.lock()));
     drop(holder);
     assert!(stage.time(|| drop(stage.lock.blocking_lock())) >= SECOND);

@@ -1,83 +1,56 @@
-//! What a releaser does with a spinning waiter.
+//! What a releaser does with those who spin on a node.
 
 use std::cell::Cell;
 use std::rc::Rc;
-use std::sync::atomic::AtomicUsize;
-use std::sync::atomic::Ordering::SeqCst;
-use std::sync::{Arc, Barrier};
+use std::sync::mpsc;
 use std::thread;
 use std::time::Duration;
 
-use super::stage::{MAY_PASS, Stage, Subject};
+use super::stage::{ORDERED, Stage, Subject};
 use super::stops::stop_outside_the_lock;
 use super::task::{Op, Task, dropping};
+use crate::queue::{Demand, Mode, Spun, spinners};
+use crate::sys::clock::Tick;
 use crate::sys::rig::{self, ManualClock};
+use crate::wait::{Gate, Handle};
 use crate::{Mutex, Policy, RwLock, Semaphore};
 
 pub(super) const BUDGET: Duration = Duration::from_micros(200);
-/// Enough for a waiter to finish joining, and far fewer than its spin has.
-const STEPS_TO_SETTLE: usize = 100;
+const STALE: Duration = Duration::from_micros(30);
 
-/// A lock whose holds have been short.
+pub(super) fn moving_clock() -> ManualClock {
+    ManualClock::moving_per_read(Duration::from_nanos(100))
+}
+
 pub(super) fn spinning<L: Subject>(policy: Policy) -> Stage<L> {
-    let clock = ManualClock::moving_per_read(Duration::from_nanos(100));
-    let stage = Stage::untried(L::create(policy.with_spin_budget(BUDGET)), clock);
-    stage.heat();
-    stage
+    Stage::of(L::create(policy.with_spin_budget(BUDGET)), moving_clock())
 }
 
-/// A lock that is free and passing, and a waiter that it has asked.
-pub(super) fn with_an_asked_waiter() -> (Stage<Mutex<()>>, Task) {
-    let stage = spinning(MAY_PASS);
-    // The first spins in vain and ends passing, so the second parks at once.
-    let (holder, [gone, asked]) = (stage.hold(), stage.queue());
-    gone.cancel();
-    stage.header().note_short_holds();
-    drop(holder);
-    (stage, asked)
-}
-
-/// Polls `spinner`, and stops it in the middle of its spin on its node to run `meanwhile`.
-pub(super) fn stop_mid_spin<L: Subject>(stage: &Stage<L>, spinner: &Task, meanwhile: Op) {
+/// Polls `spinner`, and stops it to run `meanwhile` once it has spun on its node for half its budget.
+pub(super) fn stop_mid_spin<L: Handle + 'static>(stage: &Stage<L>, spinner: &Task, meanwhile: Op) {
     let meanwhile = Rc::new(Cell::new(Some(meanwhile)));
-    let (stage, unrun, mut steps) = (stage.clone(), meanwhile.clone(), 0..);
+    let (stage, unrun, time) = (stage.clone(), meanwhile.clone(), Tick::now().after(BUDGET / 2));
     let hook = move || {
-        if !stage.header().is_locked()
-            && !stage.header().is_idle()
-            && steps.next() == Some(STEPS_TO_SETTLE)
-        {
-            meanwhile.take().expect("one stop")();
+        let header = stage.header();
+        if stage.clock.peek() >= time && !header.is_locked() && header.spinners() != 0 {
+            meanwhile.take().into_iter().for_each(|meanwhile| meanwhile());
         }
     };
     rig::with_step_hook(hook, || spinner.poll());
     assert!(unrun.take().is_none(), "the waiter did not spin");
 }
 
-/// Its release finds no waiter, so the next release that does is what ends the timing.
-#[test]
-fn a_spinners_short_hold_is_not_taken_for_a_long_one_later() {
-    let stage = spinning::<Mutex<()>>(Policy::FIFO);
-    let (holder, spinner) = (stage.hold(), stage.writer());
-    stop_mid_spin(&stage, &spinner, dropping(holder));
-    stage.clock.advance(BUDGET * 10);
-    let (holder, spinner) = (stage.hold(), stage.writer());
-    stop_mid_spin(&stage, &spinner, dropping(holder));
-    assert!(stage.header().pace().is_warm());
-}
-
 fn fresh_spinner_is_handed_the_lock<L: Subject>() {
-    for policy in [MAY_PASS, Policy::FIFO] {
+    for policy in [Policy::DEFAULT, Policy::FIFO, Policy::PASSING] {
         let stage = spinning::<L>(policy);
         let (holder, spinner) = (stage.hold(), stage.writer());
-        stage.take_the_seat();
         let release = stage.op(|stage| {
             drop(holder);
-            assert!(stage.header().is_idle(), "the lock should be the spinner's already");
+            assert!(stage.header().is_idle() && stage.try_hold().is_none());
         });
         stop_mid_spin(&stage, &spinner, release);
-        assert!(spinner.is_done());
-        assert_eq!(spinner.wakes(), 0);
-        stage.finish(&[]);
+        assert!(spinner.is_done() && spinner.wakes() == 0);
+        assert!(!stage.tick(), "the watchdog should not have been called");
     }
 }
 
@@ -89,93 +62,125 @@ fn a_fresh_spinner_is_handed_the_lock_with_no_wake() {
 }
 
 #[test]
-fn a_spinner_has_a_heartbeat_from_the_step_that_links_it() {
-    for stop in 0..STEPS_TO_SETTLE {
+fn a_racer_misses_no_release_at_any_step() {
+    for stop in 0..200 {
         let stage = spinning::<Mutex<()>>(Policy::FIFO);
-        let (holder, spinner) = (stage.hold(), stage.writer());
-        let release = stage.op(|stage| {
-            drop(holder);
-            assert!(stage.header().is_idle());
+        let (holder, racer) = (stage.hold(), stage.writer());
+        let time = stage.time(|| {
+            assert!(stop_outside_the_lock(&stage, stop, racer.polling(), dropping(holder)));
         });
-        assert!(
-            stop_outside_the_lock(&stage, stop, spinner.polling(), release) && spinner.is_done()
-        );
+        assert!(racer.is_done() && time < BUDGET / 2 && stage.header().is_idle());
     }
 }
 
 #[test]
-fn a_stale_spinner_gets_a_turn_and_never_the_lock() {
-    for has_parked_successor in [false, true] {
-        let stage = spinning::<Mutex<()>>(Policy::FIFO);
-        let (holder, stopped, behind) = (stage.hold(), stage.writer(), stage.writer());
-        let successor = behind.clone();
-        let meanwhile = stage.op(move |stage| {
-            if has_parked_successor {
-                successor.poll()
-            } else {
-                successor.cancel()
-            }
-            stage.clock.advance(Duration::from_micros(30));
-            drop(holder);
-            assert!(
-                !stage.header().is_idle() && stage.try_hold().is_none() && !successor.is_woken()
-            );
-        });
-        stop_mid_spin(&stage, &stopped, meanwhile);
-        stage.finish(&[&stopped, &behind]);
-    }
-}
-
-fn await_steps(steps: &AtomicUsize, count: usize) {
-    while steps.load(SeqCst) < count {
-        thread::yield_now();
-    }
-}
-
-/// Whether a release hands the lock to a spinning thread, behind one that is not running.
-fn is_reached_behind_a_preempted_thread(policy: Policy) -> bool {
-    let policy = policy.with_spin_budget(BUDGET);
-    let stage = Stage::untried(Mutex::with_policy((), policy), ManualClock::frozen());
-    stage.heat();
-    stage.take_the_seat();
-    let (mutex, clock) = (&*stage.lock, &stage.clock);
-    let holder = mutex.blocking_lock();
-    let (resumption, look) = (Arc::new(std::sync::RwLock::new(())), &Barrier::new(2));
-    thread::scope(|scope| {
-        let pause = resumption.write().unwrap();
-        let spawn = |stops: bool| {
-            let steps = Arc::new(AtomicUsize::new(0));
-            let (counted, resumption, time) = (steps.clone(), resumption.clone(), clock.clone());
-            let hook = move || match counted.fetch_add(1, SeqCst) + 1 {
-                STEPS_TO_SETTLE if stops => drop(resumption.read()),
-                // The pause before its one look at the word has to end.
-                ..STEPS_TO_SETTLE => time.advance(Duration::from_nanos(100)),
-                _ => {}
-            };
-            scope.spawn(move || {
-                clock.install();
-                let _guard = rig::with_step_hook(hook, || mutex.blocking_lock());
-                if !stops {
-                    look.wait();
-                }
-            });
-            await_steps(&steps, STEPS_TO_SETTLE);
-            steps
-        };
-        spawn(true);
-        let running = spawn(false);
-        clock.advance(Duration::from_micros(30));
-        await_steps(&running, running.load(SeqCst) + 10);
+fn one_who_parks_during_a_spin_comes_after_the_spinner() {
+    let stage = spinning::<Mutex<()>>(Policy::FIFO);
+    let (holder, spinner) = (stage.hold(), stage.writer());
+    let parked = stage.writer();
+    let later = parked.clone();
+    let meanwhile = stage.op(move |stage| {
+        stage.doubt();
+        later.poll();
         drop(holder);
-        let is_reached = mutex.is_locked();
-        drop(pause);
-        look.wait();
-        is_reached
+        assert!(stage.header().spinners() == 0 && !later.is_woken());
+    });
+    stop_mid_spin(&stage, &spinner, meanwhile);
+    assert!(spinner.is_done() && parked.is_woken());
+    stage.finish(&[&parked]);
+}
+
+#[test]
+fn a_stale_spinner_is_passed_over_and_takes_its_place_when_it_runs_again() {
+    let stage = spinning::<Mutex<()>>(Policy::FIFO);
+    let (holder, stopped, later) = (stage.hold(), stage.writer(), Rc::new(Cell::new(None)));
+    let kept = later.clone();
+    let meanwhile = stage.op(move |stage| {
+        stage.clock.advance(STALE);
+        drop(holder);
+        kept.set(Some(stage.hold()));
+    });
+    stop_mid_spin(&stage, &stopped, meanwhile);
+    assert!(!stopped.is_done());
+    #[cfg(feature = "diagnostics")]
+    assert_eq!([stage.lock.inspect().skipped(), stage.lock.inspect().cancelled()], [0, 0]);
+    drop(later.take());
+    assert!(stage.try_hold().is_none());
+    stage.finish(&[&stopped]);
+}
+
+#[test]
+fn a_spinner_takes_no_permit_that_was_added_after_a_close() {
+    // The second is a close that has been seen, and has yet to take the queue's lock.
+    spinner_is_refused_after(|stage| stage.lock.close());
+    spinner_is_refused_after(|stage| _ = stage.core().close());
+}
+
+fn spinner_is_refused_after(close: fn(&Stage<Semaphore>)) {
+    let stage =
+        Stage::of(Semaphore::with_policy(0, Policy::FIFO.with_spin_budget(BUDGET)), moving_clock());
+    let spinner = stage.task(|it| async move { assert!(it.lock.acquire().await.is_err()) });
+    stop_mid_spin(&stage, &spinner, stage.op(move |it| (close(&it), it.lock.add_permits(1)).1));
+    assert!(spinner.is_done() && stage.lock.available_permits() == 1);
+}
+
+#[test]
+fn nobody_spins_on_a_node_beside_a_waiter() {
+    let is_turned_away = |stage: &Stage<RwLock<()>>| {
+        let (all, end) = (Demand::plain(u32::MAX), Tick::now().after(BUDGET));
+        spinners::spin(stage.core(), all, end) == Spun::TurnedAway
+    };
+    let stage = Stage::of(RwLock::with_policy((), ORDERED), moving_clock());
+    assert!(!is_turned_away(&stage) && stage.header().is_idle());
+    let (holder, reader) = (stage.hold(), stage.reader().queued());
+    assert!(is_turned_away(&stage), "it is parked");
+    drop(holder);
+    assert!(is_turned_away(&stage), "it has a turn");
+    stage.drain(&[&reader]);
+    let _holder = stage.lock.try_upgradable_read().unwrap();
+    let (_second, _reading) = (stage.upgradable_reader().queued(), stage.reading());
+    assert!(is_turned_away(&stage), "it stands aside");
+}
+
+/// Threads spin for each of `wishes`, and the first stops if it `is_preempted`. Gives how their
+/// spins end, once `permits` have been added, and then more than enough time has gone by.
+fn spins<const N: usize>(wishes: [u32; N], is_preempted: bool, permits: usize) -> [Spun; N] {
+    let stage = Stage::with_permits(0, ORDERED);
+    let (lock, end) = (&*stage.lock, Tick::now().after(BUDGET));
+    thread::scope(|scope| {
+        let mut place = 0;
+        let threads = wishes.map(|wish| {
+            let (clock, (step, stepped)) = (stage.clock.clone(), mpsc::sync_channel(0));
+            let thread = scope.spawn(move || {
+                clock.install();
+                let spin = || spinners::spin(lock.gate().core(), Demand::plain(wish), end);
+                rig::with_step_hook(move || _ = step.send(()), spin)
+            });
+            place += 1;
+            // Its steps are counted out to it, until it is well into its spin.
+            stepped.iter().take(100).for_each(drop);
+            assert_eq!(stage.header().spinners(), place);
+            (thread, stepped)
+        });
+        stage.clock.advance(STALE);
+        for (_, stepped) in &threads[usize::from(is_preempted)..] {
+            stepped.iter().take(10).for_each(drop);
+        }
+        assert_eq!(stage.core().summary().mode(), Mode::Racing);
+        stage.lock.add_permits(permits);
+        stage.clock.advance(BUDGET);
+        // They go on one at a time, so those behind the first that gives up are stale by then.
+        threads.map(|(thread, stepped)| (drop(stepped), thread.join().unwrap()).1)
     })
 }
 
 #[test]
-fn a_stale_spinner_is_skipped_for_a_fresh_one_only_while_passing() {
-    assert!(is_reached_behind_a_preempted_thread(MAY_PASS));
-    assert!(!is_reached_behind_a_preempted_thread(Policy::FIFO));
+fn a_stale_spinner_is_passed_over_for_a_fresh_one() {
+    assert_eq!(spins([1, 1], true, 1), [Spun::TurnedAway, Spun::Handed]);
+}
+
+#[test]
+fn spinners_are_served_in_order_for_as_long_as_they_fit() {
+    assert_eq!(spins([1, 2, 1], false, 3), [Spun::Handed, Spun::Handed, Spun::InVain]);
+    assert_eq!(spins([2, 1], false, 1), [Spun::InVain, Spun::TurnedAway]);
 }

@@ -9,13 +9,12 @@ mod offences;
 mod overtaking;
 mod passing;
 mod probes;
+mod racing;
 mod returns;
 mod slots;
-mod spinning;
 mod stops;
 mod threads;
 mod thrift;
-mod timing;
 mod turns;
 mod upgrades;
 

@@ -155,3 +155,13 @@ fn a_release_does_not_look_at_those_who_were_overtaken_and_cannot_fit() {
     });
     assert_eq!(steps_of_a_read[0], steps_of_a_read[1]);
 }
+
+#[test]
+fn a_close_reaches_a_request_that_has_been_overtaken() {
+    let stage = Stage::with_permits(1, OVERTAKING);
+    let large = stage.task(|it| async move { assert!(it.lock.acquire_many(2).await.is_err()) });
+    let large = large.queued();
+    overtake(&stage, &[&large], &stage.keeper(1).queued());
+    stage.lock.close();
+    assert_eq!(stage.drain(&[&large]), 0);
+}

@@ -2,11 +2,14 @@
 
 use std::time::Duration;
 
-use super::heartbeats::with_an_asked_waiter;
+use super::heartbeats::{BUDGET, moving_clock};
 use super::stage::{ORDERED, PASSING, Stage, Subject};
-use super::task::{Task, many, woken};
+use super::stops::stop_at;
+use super::task::{Task, dropping, many, woken};
+use crate::pace::{Outcome, Trust};
+use crate::queue::Mode;
 use crate::sys::rig::ManualClock;
-use crate::{Mutex, RwLock, Semaphore};
+use crate::{Mutex, Policy, RwLock, Semaphore};
 
 type MutexStage = Stage<Mutex<()>>;
 
@@ -21,36 +24,19 @@ fn passes<L: Subject>(stage: &Stage<L>) -> bool {
 }
 
 #[test]
-fn a_lock_passes_only_on_evidence_and_if_its_policy_allows() {
-    for (policy, are_holds_short) in [(PASSING, false), (PASSING, true), (ORDERED, true)] {
-        let stage = Stage::untried(Mutex::with_policy((), policy), ManualClock::frozen());
-        let note = || are_holds_short.then(|| stage.header().note_short_holds());
-        let (_, holder, [waiter], _) = (note(), stage.hold(), stage.queue(), note());
+fn a_lock_passes_only_if_its_policy_allows() {
+    for policy in [PASSING, ORDERED, Policy::DEFAULT] {
+        let stage = MutexStage::new(policy);
+        let (holder, [waiter]) = (stage.hold(), stage.queue());
         drop(holder);
-        let expected = are_holds_short && policy == PASSING;
-        assert_eq!([passes(&stage), stage.try_hold().is_some()], [expected; 2]);
+        assert_eq!([passes(&stage), stage.try_hold().is_some()], [policy == PASSING; 2]);
         stage.finish(&[&waiter]);
     }
 }
 
-#[test]
-fn those_who_joined_in_order_are_through_before_anyone_passes() {
-    let stage = Stage::untried(Mutex::with_policy((), PASSING), ManualClock::frozen());
-    let (holder, earlier) = (stage.hold(), stage.queue::<3>());
-    stage.header().note_short_holds();
-    let [later] = stage.queue();
-    drop(holder);
-    for waiter in &earlier {
-        assert!(!passes(&stage) && stage.try_hold().is_none());
-        waiter.poll();
-    }
-    assert!(passes(&stage));
-    stage.finish(&[&later]);
-}
-
-/// How many newcomers get in, at twenty in a bound.
+/// How many newcomers get in, at two hundred in a bound.
 fn passes_in_a_row<L: Subject>(stage: &Stage<L>) -> usize {
-    let next = |_: &usize| (stage.clock.advance(BOUND / 20), passes(stage)).1;
+    let next = |_: &usize| (stage.clock.advance(BOUND / 200), passes(stage)).1;
     (0..1_000).take_while(next).count()
 }
 
@@ -59,14 +45,13 @@ fn passing_is_bounded<L: Subject>() {
     let (holder, waiters) = (stage.hold(), stage.queue::<3>());
     stage.clock.advance(BOUND / 2);
     drop(holder);
-    // Half of the bound is left, and a thread looks at the clock within eight passes.
-    assert!((10..=18).contains(&passes_in_a_row(&stage)));
+    // Half of the bound is left, and a thread looks at the clock within 32 passes.
+    assert!((99..=132).contains(&passes_in_a_row(&stage)));
     for waiter in &waiters {
         assert!(!passes(&stage) && stage.try_hold().is_none());
         stage.drain(&[waiter]);
     }
     let (holder, [later]) = (stage.hold(), stage.queue());
-    stage.header().note_short_holds();
     drop(holder);
     assert!(passes(&stage));
     stage.finish(&[&later]);
@@ -82,17 +67,16 @@ fn once_a_whole_wait_is_overdue_nobody_passes_until_those_waiting_are_through() 
 #[test]
 fn a_look_at_one_lock_does_not_put_off_the_look_at_another() {
     let clock = ManualClock::frozen();
-    let stages = [(); 2]
-        .map(|()| Stage::untried(Mutex::with_policy((), PASSING.without_grace()), clock.clone()));
+    let stages =
+        [(); 2].map(|()| Stage::of(Mutex::with_policy((), PASSING.without_grace()), clock.clone()));
     let waiters = stages.each_ref().map(|stage| {
-        stage.header().note_short_holds();
         let (_holder, [waiter]) = (stage.hold(), stage.queue());
         waiter
     });
     assert!(stages.iter().all(passes));
     clock.advance(BOUND * 2);
     for (stage, waiter) in stages.iter().zip(&waiters) {
-        assert!((0..100).take_while(|_| passes(stage)).count() < 8);
+        assert!((0..100).take_while(|_| passes(stage)).count() < 32);
         stage.finish(&[waiter]);
     }
 }
@@ -108,12 +92,25 @@ fn a_waiter_that_is_overdue_at_the_release_is_not_passed_at_all() {
 }
 
 #[test]
-fn a_release_asks_only_so_many_and_the_rest_once_those_have_answered() {
-    let stage = MutexStage::new(PASSING);
-    let (holder, waiters) = (stage.hold(), many(600, || stage.writer()));
-    drop(holder);
-    assert!(passes(&stage) && woken(&waiters) == 128);
-    assert_eq!(stage.drain(&waiters.iter().collect::<Vec<_>>()), 0);
+fn a_release_asks_as_many_as_fit_together() {
+    let stage = Stage::with_permits(0, PASSING);
+    let waiters = many(5, || stage.keeper(2));
+    stage.lock.add_permits(7);
+    assert!(woken(&waiters) == 3 && stage.lock.available_permits() == 7);
+    for expected in [4, 4, 5] {
+        stage.lock.add_permits(1);
+        assert_eq!(woken(&waiters), expected);
+    }
+    stage.finish(&Vec::from_iter(&waiters));
+}
+
+#[test]
+fn requests_that_are_too_large_to_add_up_are_asked_one_at_a_time() {
+    let stage = Stage::with_permits(0, PASSING);
+    let most = u32::try_from(Semaphore::MAX_PERMITS / 2).unwrap_or(u32::MAX);
+    let waiters = many(2, || stage.keeper(most));
+    stage.lock.add_permits(2 * most as usize);
+    stage.finish(&Vec::from_iter(&waiters));
 }
 
 #[test]
@@ -126,90 +123,143 @@ fn a_lapse_does_not_reopen_passing() {
     stage.drain(&[&behind]);
 }
 
-#[test]
-fn a_waiter_that_finds_the_lock_taken_ends_passing() {
-    let stage = MutexStage::new(PASSING);
+/// How many get in in order after one has been asked in vain, each joining once the last has gone.
+fn ordered_after_a_loss(budget: Duration, prepare: fn(&MutexStage)) -> usize {
+    let stage = Stage::of(Mutex::with_policy((), PASSING.with_spin_budget(budget)), moving_clock());
     let (holder, [loser]) = (stage.hold(), stage.queue());
     drop(holder);
     let passer = stage.hold();
+    prepare(&stage);
     loser.poll();
     drop(passer);
-    assert!(!passes(&stage));
-    stage.finish(&[&loser]);
+    assert!(!passes(&stage), "it should not be passed twice");
+    stage.drain(&[&loser]);
+    let is_ordered = |_: &usize| {
+        let (holder, [waiter]) = (stage.hold(), stage.queue());
+        drop(holder);
+        let is_kept = stage.try_hold().is_none();
+        stage.drain(&[&waiter]);
+        is_kept
+    };
+    (0..1_000).take_while(is_ordered).count()
 }
 
 #[test]
-fn a_newcomer_that_parks_stops_passing_only_until_the_next_release() {
-    let stage = MutexStage::new(PASSING);
-    stage.heat();
-    // The bound runs from its own join, however long the lock has been hot.
-    stage.clock.advance(BOUND * 2);
-    let (holder, [parked]) = (stage.hold(), stage.queue());
-    assert!(!stage.header().pace().is_hot());
-    // Its spin was in vain, so the lock wants another look at its holds.
-    stage.header().note_short_holds();
-    drop(holder);
-    assert!(parked.is_woken() && passes(&stage));
-    stage.finish(&[&parked]);
+fn a_waiter_is_passed_once_and_after_that_none_is_for_a_while_unless_holds_are_short() {
+    let win_often = |stage: &MutexStage| {
+        (0..100).for_each(|_| stage.core().flags.set_trust(Trust::HIGH.after(Outcome::Won)))
+    };
+    assert_eq!(ordered_after_a_loss(BUDGET, win_often), 0);
+    assert_eq!(ordered_after_a_loss(BUDGET, MutexStage::doubt), 255);
+    assert_eq!(ordered_after_a_loss(Duration::ZERO, win_often), 255);
 }
 
 #[test]
-fn a_newcomer_that_parks_while_others_are_asked_leaves_the_lock_passing() {
+fn a_newcomer_that_parks_while_another_is_asked_leaves_the_lock_passing_until_that_is_overdue() {
     for is_overdue in [false, true] {
-        let (stage, asked) = with_an_asked_waiter();
-        let (passer, newcomer) = (stage.hold(), stage.writer());
+        let stage = MutexStage::new(PASSING);
+        let (holder, [asked]) = (stage.hold(), stage.queue());
+        drop(holder);
+        let passer = stage.hold();
         stage.clock.advance(if is_overdue { BOUND * 2 } else { Duration::ZERO });
-        assert!(stage.take_the_seat());
-        newcomer.poll();
-        assert_eq!([stage.header().pace().is_hot(), newcomer.is_woken()], [!is_overdue; 2]);
+        let [newcomer] = stage.queue();
         drop(passer);
+        assert_eq!(stage.try_hold().is_some(), !is_overdue);
         stage.finish(&[&asked, &newcomer]);
     }
 }
 
 #[test]
-fn one_that_parks_behind_an_overdue_waiter_is_not_passed_when_that_has_gone() {
-    let (stage, overdue) = with_an_asked_waiter();
-    let passer = stage.hold();
-    stage.clock.advance(BOUND * 2);
-    assert!(stage.take_the_seat());
-    let [parked] = stage.queue();
-    overdue.cancel();
-    drop(passer);
-    assert!(stage.try_hold().is_none());
-    stage.finish(&[&parked]);
-}
-
-#[test]
-fn a_spin_in_vain_while_others_are_asked_does_not_end_passing_for_good() {
-    let (stage, asked) = with_an_asked_waiter();
-    let (passer, [spinner]) = (stage.hold(), stage.queue());
-    assert!(!stage.header().pace().is_hot());
-    asked.cancel();
-    stage.header().note_short_holds();
-    drop(passer);
-    assert!(passes(&stage));
-    stage.finish(&[&spinner]);
-}
-
-#[test]
-fn those_who_lose_to_a_passer_wait_again_in_their_order() {
+fn a_try_that_is_refused_for_an_overdue_waiter_gives_that_one_its_turn() {
     let stage = MutexStage::new(PASSING);
-    let (holder, waiters) = (stage.hold(), many(5, || stage.writer()));
+    let (holder, [asked]) = (stage.hold(), stage.queue());
     drop(holder);
-    let passer = stage.hold();
-    waiters.iter().rev().for_each(Task::poll);
-    drop(passer);
-    for waiter in &waiters {
-        assert_eq!(waiters.iter().filter(|it| it.is_woken()).count(), 1);
-        assert_eq!(stage.drain(&[waiter]), 0);
+    stage.clock.advance(BOUND * 2);
+    assert!(stage.try_hold().is_none() && stage.core().summary().mode() == Mode::Barred);
+    assert_eq!(stage.drain(&[&asked]), 0);
+}
+
+#[test]
+fn a_long_line_goes_on_passing_since_each_turn_tells_the_time_to_those_who_join() {
+    let stage = MutexStage::new(PASSING.without_grace());
+    let (mut holder, [mut first]) = (stage.hold(), stage.queue());
+    for _ in 0..20 {
+        let [next] = stage.queue();
+        stage.clock.advance(BOUND / 4);
+        drop(holder);
+        assert!(passes(&stage));
+        first.cancel();
+        (holder, first) = (stage.hold(), next);
     }
 }
 
 #[test]
-fn a_lapse_ends_passing() {
-    let stage = MutexStage::new(PASSING.with_passing_bound(Duration::MAX));
-    let (holder, [_silent]) = (stage.hold(), stage.queue());
+fn those_who_lose_to_a_passer_wait_again_in_their_order() {
+    let stage = Stage::<RwLock<()>>::with_places(5, PASSING);
+    let (holder, waiters) = (stage.hold(), many(5, || stage.keeper()));
     drop(holder);
-    assert!(stage.header().pace().is_hot() && stage.patrol() && !stage.header().pace().is_warm());
+    let passer = stage.lock.try_write().unwrap();
+    [3, 1, 4, 0, 2].into_iter().for_each(|place| waiters[place].poll());
+    let _reader = passer.downgrade();
+    assert_eq!(Vec::from_iter(waiters.iter().map(Task::is_woken)), [true, true, true, true, false]);
+}
+
+#[test]
+fn a_shrink_ends_passing_so_that_releases_pay_for_it() {
+    let stage = Stage::with_permits(1, PASSING);
+    let (permit, asked) = (stage.permit(), stage.keeper(1).queued());
+    drop(permit);
+    let passer = stage.permit();
+    stage.lock.shrink_permits(1);
+    drop(passer);
+    asked.poll();
+    assert!(!asked.is_done() && stage.lock.try_acquire().is_err());
+}
+
+#[test]
+fn a_waiter_that_is_asked_looks_a_few_times_for_the_lock() {
+    for is_released in [false, true] {
+        let stage = Stage::of(
+            Mutex::with_policy((), Policy::PASSING.with_spin_budget(BUDGET)),
+            moving_clock(),
+        );
+        let (holder, [asked]) = (stage.hold(), stage.queue());
+        drop(holder);
+        stage.core().flags.set_trust(Trust::HIGH);
+        let passer = stage.hold();
+        let stop = if is_released { 25 } else { usize::MAX };
+        let time = stage.time(|| _ = stop_at(stop, asked.polling(), dropping(passer)));
+        assert!(time < BUDGET / 10 && asked.is_done() == is_released);
+        assert_eq!(stage.core().flags.trust(), if is_released { Trust(33) } else { Trust::NONE });
+        stage.finish(&[&asked]);
+    }
+}
+
+#[test]
+fn with_long_holds_nobody_passes_a_waiter_that_is_overdue() {
+    let stage = MutexStage::new(PASSING.without_grace());
+    let (holder, [_asked]) = (stage.hold(), stage.queue());
+    drop(holder);
+    let next = |_: &usize| (stage.clock.advance(BOUND * 2 / 7), passes(&stage)).1;
+    assert_eq!((0..100).take_while(next).count(), 3);
+}
+
+#[test]
+fn once_one_is_overdue_all_who_wait_then_get_in_in_order() {
+    for is_found_by_a_passer in [false, true] {
+        let stage = MutexStage::new(PASSING);
+        let (mut holder, [overdue]) = (stage.hold(), stage.queue());
+        if is_found_by_a_passer {
+            drop(holder);
+            holder = stage.hold();
+        }
+        stage.clock.advance(BOUND * 9 / 10);
+        let [recent] = stage.queue();
+        stage.clock.advance(BOUND / 5);
+        drop(holder);
+        for waiter in [&overdue, &recent] {
+            assert!(!passes(&stage));
+            stage.drain(&[waiter]);
+        }
+    }
 }

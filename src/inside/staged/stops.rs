@@ -170,7 +170,7 @@ fn a_wait_for_the_queues_lock_ends_in_a_sleep() {
 #[test]
 fn permits_that_would_overflow_are_never_seen() {
     const FREE: usize = Semaphore::MAX_PERMITS - 1;
-    let stage = Stage::untried(Semaphore::new(FREE), ManualClock::frozen());
+    let stage = Stage::of(Semaphore::new(FREE), ManualClock::frozen());
     let scene = |&stop: &usize| {
         let (lock, seen) = (stage.lock.clone(), Rc::new(Cell::new(0)));
         let add = || assert!(catch_unwind(AssertUnwindSafe(|| stage.lock.add_permits(2))).is_err());

@@ -20,11 +20,14 @@ fn clock_reads(work: impl FnOnce()) -> u64 {
 }
 
 #[test]
-fn a_join_reads_the_clock_only_if_it_may_be_passed() {
+fn a_join_reads_the_clock_only_if_it_is_first_and_may_be_passed() {
     for (policy, reads) in [(PASSING, true), (ORDERED, false)] {
         let stage = counting_reads(policy);
         let (_holder, waiters) = (stage.hold(), [stage.writer(), stage.writer()]);
-        assert_eq!(waiters.each_ref().map(|waiter| clock_reads(|| waiter.poll()) != 0), [reads; 2]);
+        assert_eq!(
+            waiters.each_ref().map(|waiter| clock_reads(|| waiter.poll()) != 0),
+            [reads, false]
+        );
     }
 }
 

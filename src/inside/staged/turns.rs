@@ -8,6 +8,7 @@ use std::time::Duration;
 use super::stage::{GRACE, ORDERED, PASSING, Stage};
 use super::stops::{at_every_step, stop_outside_the_lock};
 use super::task::{Task, many, woken};
+use crate::Policy;
 use crate::sys::rig::ManualClock;
 use crate::{Condvar, Mutex, Semaphore};
 
@@ -224,4 +225,28 @@ fn turns_may_keep_more_permits_than_fit_in_32_bits() {
     assert_eq!(stage.drain(&[&live]), 1);
     stage.lock.add_permits(1);
     assert_eq!(stage.lock.available_permits(), 1);
+}
+
+#[test]
+fn nobody_takes_a_permit_that_was_added_after_a_close() {
+    fn scene(policy: Policy, stop: usize, is_try: bool, has_waiter: bool) -> bool {
+        let stage = Stage::with_permits(0, policy);
+        let _asked = has_waiter.then(|| (stage.keeper(1).queued(), stage.lock.add_permits(1)));
+        stage.lock.forget_permits(1);
+        let taker = stage.task(|it| async move {
+            assert!(if is_try {
+                it.lock.try_acquire().is_err()
+            } else {
+                it.lock.acquire().await.is_err()
+            });
+        });
+        let close = stage.op(|it| (it.lock.close(), it.lock.add_permits(5)).1);
+        let was_stopped = stop_outside_the_lock(&stage, stop, taker.polling(), close);
+        stage.drain(&[&taker]);
+        was_stopped
+    }
+    at_every_step(|policy, stop| scene(policy, stop, false, false));
+    at_every_step(|policy, stop| scene(policy, stop, true, false));
+    at_every_step(|policy, stop| scene(policy, stop, false, true));
+    at_every_step(|policy, stop| scene(policy, stop, true, true));
 }

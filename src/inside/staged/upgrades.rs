@@ -75,17 +75,25 @@ fn one_that_lacks_only_a_place_is_ahead_of_a_later_reader_that_comes_back() {
 }
 
 #[test]
-fn a_lock_is_not_hot_while_anyone_stands_aside() {
-    let stage = RwStage::new(PASSING);
+fn nobody_is_passed_while_anyone_stands_aside() {
+    let stage = RwStage::with_places(2, PASSING);
     let holder = stage.lock.try_upgradable_read().unwrap();
-    let second = stage.upgradable_reader().queued();
-    stage.heat();
-    second.poll();
-    drop(stage.reading());
-    stage.heat();
-    assert!(!stage.header().pace().is_hot());
+    let (second, reading) = (stage.upgradable_reader().queued(), stage.reading());
+    let reader = stage.reader().queued();
+    drop(reading);
+    assert!(reader.is_woken() && stage.lock.try_read().is_err());
     drop(holder);
-    stage.finish(&[&second]);
+    stage.finish(&[&second, &reader]);
+}
+
+#[test]
+fn an_upgradable_read_is_never_passed_and_nor_are_those_ahead_of_it() {
+    let stage = RwStage::new(PASSING);
+    let (holder, reader) = (stage.hold(), stage.reader().queued());
+    let upgradable = stage.upgradable_reader().queued();
+    drop(holder);
+    assert!(stage.try_hold().is_none());
+    stage.finish(&[&reader, &upgradable]);
 }
 
 #[test]
@@ -113,16 +121,6 @@ fn a_write_that_becomes_an_upgradable_read_lets_in_plain_readers_only() {
     assert_eq!(waiters.each_ref().map(Task::is_woken), [false, true]);
     drop(holder);
     stage.finish(&waiters.each_ref());
-}
-
-#[test]
-fn a_hot_lock_cools_when_somebody_has_to_stand_aside() {
-    let stage = RwStage::new(PASSING);
-    let (_holder, [writer]) = (stage.lock.try_upgradable_read().unwrap(), stage.queue());
-    let _waiters = [stage.upgradable_reader(), stage.reader()].map(Task::queued);
-    stage.header().heat();
-    assert!(writer.is_woken(), "only a hot lock asks a waiter that does not fit");
-    assert!(!stage.header().pace().is_hot());
 }
 
 #[test]

@@ -46,8 +46,12 @@ pub(super) struct Findings<'a> {
 }
 
 impl<'a> Findings<'a> {
-    pub(super) fn new(locks: &'a [Survey], suspects: &mut Suspects, now: Moment) -> Self {
-        let thresholds = Thresholds::current();
+    pub(super) fn new(
+        locks: &'a [Survey],
+        suspects: &mut Suspects,
+        now: Moment,
+        thresholds: Thresholds,
+    ) -> Self {
         let mut findings = Self { locks, thresholds, now, stalls: BTreeMap::new() };
         locks.iter().for_each(|lock| findings.examine(lock));
         findings.examine_cycles(suspects);

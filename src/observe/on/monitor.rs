@@ -146,9 +146,11 @@ fn visit_all(generation: u32, wards: &mut Vec<Ward>, suspects: &mut Suspects) {
         journals.push(journal);
         true
     });
-    // The time is read first, so that nothing seems to have lasted beyond when it was seen.
-    let (now, locks) = (Moment::now(), Survey::of_many(journals));
-    Findings::new(&locks, suspects, now).send(&audiences, &Names::default());
+    // The time is read first, so that nothing seems to have lasted beyond when it was seen. So are
+    // the thresholds, or one that was lowered after a wait had ended could be applied to that wait.
+    let (now, thresholds, locks) =
+        (Moment::now(), Thresholds::current(), Survey::of_many(journals));
+    Findings::new(&locks, suspects, now, thresholds).send(&audiences, &Names::default());
 }
 
 impl Ward {
