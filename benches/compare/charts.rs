@@ -1,23 +1,43 @@
 //! The results as SVG charts.
 
-use std::error::Error;
 use std::path::Path;
 
 use plotters::coord::Shift;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
+use crate::chart::{Chart, Drawn, Scale};
 use crate::measure::Measured;
+use crate::open_loop::Opened;
 use crate::page::figure;
 use crate::support::locks::Lock;
 
-type Drawn = Result<(), Box<dyn Error>>;
 type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
 
 const WIDTH: u32 = 880;
 const HEADING: u32 = 34;
 /// The height of one bar with its gap, or of one line of a legend.
 const LINE: i32 = 18;
+
+/// Each lock's 99th percentile, against the load.
+pub(crate) fn latency(file: &Path, opened: &Opened) -> Drawn {
+    let percents = || opened.percents.iter().rev();
+    let categories = Vec::from_iter(percents().map(|percent| format!("{percent}%")));
+    let line = |&lock: &Lock| {
+        let micros =
+            percents().map(|&percent| opened.p99_ns(percent, lock).map_or(f64::NAN, |ns| ns / 1e3));
+        (lock.name().to_owned(), micros.collect())
+    };
+    let chart = Chart {
+        title: &format!("Requests of {} (lower is better)", opened.row.title),
+        category_label: "load, of the most that tokio's mutex keeps up with",
+        value_label: "99th percentile of latency, µs",
+        scale: Scale::Log,
+        categories: &categories,
+        series: &Vec::from_iter(opened.locks.iter().map(line)),
+    };
+    chart.lines(file)
+}
 
 /// A panel of bars for each row. Each has its own scale, since rows differ a hundredfold.
 pub(crate) fn throughput(file: &Path, rows: &[&Measured]) -> Drawn {
@@ -68,7 +88,7 @@ fn bold(size: u32) -> TextStyle<'static> {
 fn colour(lock: Lock) -> RGBColor {
     match lock {
         Lock::Heartlock => RGBColor(204, 51, 17),
-        Lock::Fifo => RGBColor(244, 165, 130),
+        Lock::Passing => RGBColor(244, 165, 130),
         Lock::Tokio => RGBColor(60, 60, 60),
         _ if lock.is_async() => RGBColor(187, 187, 187),
         _ => RGBColor(136, 204, 238),

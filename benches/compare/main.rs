@@ -1,10 +1,14 @@
 //! Measures heartlock beside its peers, interleaved in one run. `docs/performance.md` gives the
 //! method, and `cargo bench --bench compare -- --help` the options.
 
+#[path = "../support/chart.rs"]
+mod chart;
 mod charts;
 mod heap;
+mod manners;
 mod manual;
 mod measure;
+mod open_loop;
 mod options;
 #[path = "../support/page.rs"]
 #[allow(dead_code, reason = "the other benchmarks use the rest")]
@@ -22,8 +26,10 @@ use std::process::ExitCode;
 use std::time::Instant;
 
 use measure::Measured;
+use open_loop::Opened;
 use options::{Options, USAGE};
 use scale::Scaled;
+use support::locks::Lock;
 use verdict::Verdict;
 
 fn main() -> ExitCode {
@@ -59,13 +65,24 @@ fn run(options: &Options) -> Result<(), Box<dyn Error>> {
             results.push(measured);
         }
     }
-    if !results.is_empty() {
-        println!("{}", tables::of_ratios(&results));
-    }
-    for measured in &results {
-        for miss in Verdict::of(measured).iter().flat_map(Verdict::misses) {
-            println!("missed in {}: {miss}", measured.row.key);
+    for subject in options.wanted_locks(&[Lock::Heartlock, Lock::Passing]) {
+        if results.iter().any(|it| it.locks.contains_key(&subject)) {
+            println!("{}:\n{}", subject.name(), tables::of_ratios(&results, subject));
         }
+        for measured in &results {
+            for miss in Verdict::of(measured, subject).iter().flat_map(Verdict::misses) {
+                println!("missed in {}: {miss}", measured.row.key);
+            }
+        }
+    }
+
+    let open = open_loop::rows().into_iter().filter(|row| options.wants_row(row.key));
+    let open = Vec::from_iter(open.map(|row| Opened::run(row, options)));
+    if !open.is_empty() {
+        println!("{}", tables::of_open_loops(&open));
+    }
+    for opened in &open {
+        opened.misses().for_each(|miss| println!("missed in {}: {miss}", opened.row.key));
     }
 
     let scale = scale::ROWS.into_iter().filter(|(key, ..)| options.wants_row(key));
@@ -74,11 +91,11 @@ fn run(options: &Options) -> Result<(), Box<dyn Error>> {
         println!("{}", tables::of_scale(&scale));
     }
 
-    if results.is_empty() && scale.is_empty() {
+    if results.is_empty() && open.is_empty() && scale.is_empty() {
         return Err("the filters match nothing".into());
     }
     if let Some(docs) = &options.docs {
-        manual::publish(docs, options, &results, &scale)?;
+        manual::publish(docs, options, &results, &open, &scale)?;
         println!("rewrote performance.md and its charts in {}", docs.display());
     }
     println!("took {:.0?}", start.elapsed());
@@ -87,6 +104,9 @@ fn run(options: &Options) -> Result<(), Box<dyn Error>> {
 
 fn list() {
     for row in rows::all() {
+        println!("{:26}{}", row.key, row.title);
+    }
+    for row in open_loop::rows() {
         println!("{:26}{}", row.key, row.title);
     }
     for (key, title, _) in scale::ROWS {

@@ -1,5 +1,6 @@
 //! Writes the results into `performance.md` and its charts.
 
+use std::collections::BTreeSet;
 use std::error::Error;
 use std::fs;
 use std::path::Path;
@@ -8,6 +9,7 @@ use std::time::Instant;
 
 use crate::charts;
 use crate::measure::Measured;
+use crate::open_loop::{Opened, WINDOW_FACTOR};
 use crate::options::Options;
 use crate::page::{self, nanoseconds};
 use crate::scale::Scaled;
@@ -19,21 +21,30 @@ pub(crate) fn publish(
     docs: &Path,
     options: &Options,
     results: &[Measured],
+    open: &[Opened],
     scale: &[Scaled],
 ) -> Result<(), Box<dyn Error>> {
     let page = docs.join("performance.md");
     let rewrite = |name, body: String| page::rewrite(&page, name, &body);
     rewrite("setup", setup(options))?;
     let group = |name| results.iter().filter(move |it| it.row.key.starts_with(name));
-    rewrite("await", tables::of_ratios(group("await").chain(group("leave"))).to_string())?;
-    for name in ["short", "threads", "channel"] {
-        rewrite(name, tables::of_ratios(group(name)).to_string())?;
+    rewrite("open", tables::of_open_loops(open).to_string())?;
+    let awaits = || group("await").chain(group("leave"));
+    rewrite("await", tables::of_ratios(awaits(), Lock::Heartlock).to_string())?;
+    for name in ["short", "threads"] {
+        rewrite(name, tables::of_ratios(group(name), Lock::Heartlock).to_string())?;
     }
+    let all = group("short").chain(awaits());
+    rewrite("passing", tables::of_ratios(all, Lock::Passing).to_string())?;
+    rewrite("channel", tables::of_channels(&Vec::from_iter(group("channel"))).to_string())?;
     rewrite("scale", tables::of_scale(scale).to_string())?;
 
     let folder = docs.join("charts");
     fs::create_dir_all(&folder)?;
     let file = |name: &str| folder.join(format!("perf-{name}.svg"));
+    if let Some(opened) = open.iter().find(|it| it.row.is_charted) {
+        charts::latency(&file("open"), opened)?;
+    }
     for (name, keys) in
         [("await", ["await/yield", "await/per-key"]), ("short", ["short/64", "short/requests"])]
     {
@@ -48,18 +59,20 @@ fn setup(options: &Options) -> String {
     let compiler = compiler.map_or("unknown".into(), |output| {
         String::from_utf8_lossy(&output.stdout).trim().to_owned()
     });
-    let peers = Lock::MUTEXES.iter().chain(Lock::BLOCKING).filter(|lock| !lock.is_ours());
+    let peers = BTreeSet::from_iter([Lock::MUTEXES, Lock::CHANNELS, Lock::BLOCKING].concat());
+    let peers = peers.iter().filter(|lock| !lock.is_ours());
     let peers = Vec::from_iter(peers.filter_map(|lock| locked_version(lock.name())));
     format!(
         "- Machine: {}\n- Compiler: {compiler}\n- Features: {}\n- Peers: {}\n\
-         - Rounds: {} of {:?} a pass; {} for the scale rows\n\
+         - Rounds: {} of {:?} a pass; {} for the scale rows, and for the open loops, of {:?}\n\
          - \"10 ns\" of work took {}, and a clock read {}",
         page::hardware(),
         features(),
         peers.join(", "),
         options.rounds,
         options.window,
-        options.scale_rounds,
+        options.long_rounds,
+        options.window * WINDOW_FACTOR,
         nanoseconds(Work::short().measure_ns()),
         nanoseconds(clock_read_ns()),
     )

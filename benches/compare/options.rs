@@ -14,7 +14,7 @@ With any but --docs, only prints.
 
   --rows A,B      rows whose key contains A or B; `A$` matches at the end only
   --locks A,B     locks whose name starts with A or B
-  --quick         3 rounds of 30 ms, and one round of the scale rows
+  --quick         3 rounds of 30 ms, and one round of the open and scale rows
   --rounds N      rounds to take the median of
   --millis N      length of each pass
   --no-waits      skip the passes that time each wait, as when profiling
@@ -27,7 +27,8 @@ pub(crate) struct Options {
     pub(crate) rounds: usize,
     pub(crate) window: Duration,
     pub(crate) times_waits: bool,
-    pub(crate) scale_rounds: usize,
+    /// For the open loops and the scale rows, whose passes are long.
+    pub(crate) long_rounds: usize,
     pub(crate) docs: Option<PathBuf>,
     pub(crate) lists: bool,
 }
@@ -38,7 +39,7 @@ impl Options {
         arguments.contains("--bench");
         let is_full_run = arguments.clone().finish().is_empty();
         let manual = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("docs");
-        let (rounds, millis, scale_rounds) =
+        let (rounds, millis, long_rounds) =
             if arguments.contains("--quick") { (3, 30, 1) } else { (15, 40, 5) };
         let mut list = |flag| -> Result<Vec<String>, pico_args::Error> {
             let list: Option<String> = arguments.opt_value_from_str(flag)?;
@@ -52,7 +53,7 @@ impl Options {
                 arguments.opt_value_from_str("--millis")?.unwrap_or(millis),
             ),
             times_waits: !arguments.contains("--no-waits"),
-            scale_rounds,
+            long_rounds,
             docs: arguments.opt_value_from_str("--docs")?.or(is_full_run.then_some(manual)),
             lists: arguments.contains("--list"),
         };

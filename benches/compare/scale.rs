@@ -47,7 +47,7 @@ impl Scaled {
     pub(crate) fn run(title: &'static str, scale: Scale, options: &Options) -> Self {
         let locks = options.wanted_locks(&[Lock::Heartlock, Lock::Tokio]);
         let mut rounds = BTreeMap::<Lock, Option<Vec<Cost>>>::new();
-        for lock in interleaved(&locks, options.scale_rounds) {
+        for lock in interleaved(&locks, options.long_rounds) {
             let entry = rounds.entry(lock).or_insert(Some(Vec::new()));
             let Some(costs) = entry else { continue };
             let cost = match scale {

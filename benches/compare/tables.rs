@@ -1,6 +1,8 @@
 //! The results as tables.
 
+use crate::manners::{CancelledReceive, SendOrder};
 use crate::measure::{Measured, Rounds};
+use crate::open_loop::Opened;
 use crate::page::{Table, figure, nanoseconds};
 use crate::scale::{Cost, PATIENCE, Scaled};
 use crate::support::locks::Lock;
@@ -24,6 +26,15 @@ fn time(ns: Option<f64>) -> String {
     ns.map(nanoseconds).unwrap_or_default()
 }
 
+fn mark(ratio: f64, is_loss: bool) -> String {
+    let bold = if is_loss { "**" } else { "" };
+    format!("{bold}{ratio:.2}{bold}")
+}
+
+fn speed_mark(ratio: f64) -> String {
+    mark(ratio, ratio < 0.995)
+}
+
 /// One row: a line for each lock, a column for each metric.
 pub(crate) fn of_row(measured: &Measured) -> Table {
     let mut table = Table::new([measured.row.key].into_iter().chain(METRICS.map(|(name, _)| name)));
@@ -34,7 +45,10 @@ pub(crate) fn of_row(measured: &Measured) -> Table {
 }
 
 /// A line for each row: this crate beside the lock that it would replace. A loss is in bold.
-pub(crate) fn of_ratios<'a>(results: impl IntoIterator<Item = &'a Measured>) -> Table {
+pub(crate) fn of_ratios<'a>(
+    results: impl IntoIterator<Item = &'a Measured>,
+    subject: Lock,
+) -> Table {
     let results = Vec::from_iter(results);
     let has_limit = results.iter().any(|it| it.locks.contains_key(&Lock::NoLock));
     let headings =
@@ -42,20 +56,15 @@ pub(crate) fn of_ratios<'a>(results: impl IntoIterator<Item = &'a Measured>) -> 
     let mut table = Table::new(headings.into_iter().chain(has_limit.then_some("No lock")));
     for measured in results {
         let Some(Verdict { ours, base, best_peer, best_other, no_lock, .. }) =
-            Verdict::of(measured)
+            Verdict::of(measured, subject)
         else {
             continue;
         };
         let (speed, cpu) = (ours.speed_over(base), ours.cpu_over(base).median);
-        let mark = |ratio: f64, is_loss| {
-            let bold = if is_loss { "**" } else { "" };
-            format!("{bold}{ratio:.2}{bold}")
-        };
-        let speed_mark = |ratio| mark(ratio, ratio < 0.995);
         let beside = |(lock, rounds): (Lock, _)| {
             format!("{} {}", speed_mark(ours.speed_over(rounds).median), lock.name())
         };
-        let rivals = Vec::from_iter([best_peer].into_iter().chain(best_other).map(beside));
+        let rivals = Vec::from_iter(best_peer.into_iter().chain(best_other).map(beside));
         let cells = [
             format!("{} ({:.2}–{:.2})", speed_mark(speed.median), speed.low, speed.high),
             mark(cpu, cpu >= 1.005),
@@ -66,6 +75,50 @@ pub(crate) fn of_ratios<'a>(results: impl IntoIterator<Item = &'a Measured>) -> 
         let limit = no_lock.map(|it| format!("{:.2}", it.speed_over(base).median));
         let limit = has_limit.then(|| limit.unwrap_or_default());
         table.push(measured.row.title, cells.into_iter().chain(limit));
+    }
+    table
+}
+
+/// A line for each open loop, at half of tokio's limit and at twice that limit.
+pub(crate) fn of_open_loops(results: &[Opened]) -> Table {
+    let mut table = Table::new([
+        "Each request",
+        "Offered",
+        "Served, × tokio",
+        "With `PASSING`",
+        "p99",
+        "With `PASSING`",
+        "tokio's p99",
+    ]);
+    for (opened, percent) in results.iter().flat_map(|it| [(it, 50), (it, 200)]) {
+        let (ours, all) =
+            ([Lock::Heartlock, Lock::Passing], [Lock::Heartlock, Lock::Passing, Lock::Tokio]);
+        let gains = ours.map(|lock| opened.gain(percent, lock).map(speed_mark).unwrap_or_default());
+        let tails = all.map(|lock| time(opened.p99_ns(percent, lock)));
+        let offered =
+            opened.offered(percent).map(|rate| format!("{percent}%, {}k/s", figure(rate / 1e3)));
+        let cells = [offered.unwrap_or_default()].into_iter().chain(gains).chain(tails);
+        table.push(opened.row.title, cells);
+    }
+    table
+}
+
+/// A line for each channel: its speed over tokio's in each row, and what it promises.
+pub(crate) fn of_channels(results: &[&Measured]) -> Table {
+    let rows = results.iter().map(|it| it.row.title);
+    let manners = ["Senders keep their order", "Survives a cancelled receive"];
+    let mut table = Table::new(["Channel"].into_iter().chain(rows).chain(manners));
+    for &lock in Lock::CHANNELS {
+        let speed = |it: &&Measured| {
+            let ratio = it.locks.get(&lock)?.speed_over(it.locks.get(&Lock::Tokio)?).median;
+            Some(mark(ratio, lock.is_ours() && ratio < 0.995))
+        };
+        let speeds = results.iter().map(|it| speed(it).unwrap_or_default());
+        let manners = [lock.with_channel(1, SendOrder), lock.with_channel(1, CancelledReceive)];
+        table.push(
+            lock.name(),
+            speeds.chain(manners.map(|has| if has { "yes" } else { "no" }.into())),
+        );
     }
     table
 }

@@ -1,14 +1,16 @@
-//! How the default policy did beside the lock that it would replace, and whether it met its targets.
+//! How one policy did beside the lock that it would replace, and whether it met its targets.
 
+use crate::manners::keeps_order;
 use crate::measure::{Measured, Rounds};
 use crate::rows::Target;
+use crate::support::load::Primitive;
 use crate::support::locks::Lock;
 
 pub(crate) struct Verdict<'a> {
     pub(crate) ours: &'a Rounds,
     pub(crate) base: &'a Rounds,
-    /// The fastest peer of the same kind as the base, async or blocking.
-    pub(crate) best_peer: (Lock, &'a Rounds),
+    /// The fastest peer of its own kind. For tasks that is one that keeps order, or one that does not.
+    pub(crate) best_peer: Option<(Lock, &'a Rounds)>,
     /// The fastest of those that a task could use in place of an async lock.
     pub(crate) best_other: Option<(Lock, &'a Rounds)>,
     pub(crate) no_lock: Option<&'a Rounds>,
@@ -16,43 +18,48 @@ pub(crate) struct Verdict<'a> {
 }
 
 impl<'a> Verdict<'a> {
-    /// `None` if a filter left out this crate or the row's base.
-    pub(crate) fn of(Measured { row, locks }: &'a Measured) -> Option<Self> {
+    /// `None` if `subject` or the row's base was not measured.
+    pub(crate) fn of(Measured { row, locks }: &'a Measured, subject: Lock) -> Option<Self> {
         let base = row.load.base();
-        let best = |is_like_base: bool| {
+        let best = |is_wanted: &dyn Fn(Lock) -> bool| {
             let rivals = locks.iter().filter(|(lock, _)| !lock.is_ours() && **lock != Lock::NoLock);
-            let rivals =
-                rivals.filter(|(lock, _)| (lock.is_async() == base.is_async()) == is_like_base);
+            let rivals = rivals.filter(|(lock, _)| is_wanted(**lock));
             let best = rivals.max_by(|(_, a), (_, b)| a.per_second().total_cmp(&b.per_second()));
             best.map(|(&lock, rounds)| (lock, rounds))
         };
+        let is_peer = |lock: Lock| match row.load.primitive {
+            Primitive::Channel { .. } => true,
+            _ if !base.is_async() => true,
+            _ => lock.is_async() && keeps_order(lock) == keeps_order(subject),
+        };
         Some(Self {
-            ours: locks.get(&Lock::Heartlock)?,
+            ours: locks.get(&subject)?,
             base: locks.get(&base)?,
-            best_peer: best(true)?,
-            best_other: best(false),
+            best_peer: best(&is_peer),
+            best_other: best(&|lock| base.is_async() && !lock.is_async()),
             no_lock: locks.get(&Lock::NoLock),
-            targets: &row.targets,
+            targets: if subject == Lock::Passing {
+                &row.targets_when_passing
+            } else {
+                &row.targets
+            },
         })
     }
 
     /// A line for each target that was missed.
     pub(crate) fn misses(&self) -> impl Iterator<Item = String> {
-        let Self { ours, base, best_peer: (peer, best), best_other, .. } = *self;
+        let Self { ours, base, best_peer, best_other, .. } = *self;
+        let beside = move |(rival, rounds): (Lock, _), least| {
+            let found = ours.speed_over(rounds).median;
+            (found < least).then(|| format!("{found:.3} of {}, under {least}", rival.name()))
+        };
         self.targets.iter().filter_map(move |&target| match target {
             Target::SpeedAtLeast(least) => {
                 let found = ours.speed_over(base).median;
                 (found < least).then(|| format!("speed {found:.3}, under {least}"))
             }
-            Target::SpeedOfBestPeer(least) => {
-                let found = ours.speed_over(best).median;
-                (found < least).then(|| format!("{found:.3} of {}, under {least}", peer.name()))
-            }
-            Target::SpeedOfBestOther(least) => {
-                let (other, rounds) = best_other?;
-                let found = ours.speed_over(rounds).median;
-                (found < least).then(|| format!("{found:.3} of {}, under {least}", other.name()))
-            }
+            Target::SpeedOfBestPeer(least) => beside(best_peer?, least),
+            Target::SpeedOfBestOther(least) => beside(best_other?, least),
             Target::TailWaitAtMost(most) => {
                 let found = ours.p999()? / base.p999()?;
                 (found > most).then(|| format!("99.9th percentile wait {found:.2}, over {most}"))

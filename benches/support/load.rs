@@ -117,7 +117,7 @@ impl Load {
 
     /// The lock that this crate would replace.
     pub(crate) fn base(&self) -> Lock {
-        if self.tasks == 0 { Lock::Std } else { Lock::Tokio }
+        if self.tasks == 0 { Lock::ParkingLot } else { Lock::Tokio }
     }
 
     /// Where a holder awaits nothing, that includes what a task could use in place of an async lock.
@@ -127,7 +127,7 @@ impl Load {
             Primitive::Mutex => (Lock::MUTEXES, &[Lock::Std, Lock::ParkingLot]),
             Primitive::RwLock { writes_in_100_000: ..=5_000 } => (Lock::SUITES, &[Lock::ArcSwap]),
             Primitive::RwLock { .. } | Primitive::Semaphore { .. } => (Lock::SUITES, &[]),
-            Primitive::Channel { .. } => (&[Lock::Heartlock, Lock::Tokio], &[]),
+            Primitive::Channel { .. } => (Lock::CHANNELS, &[]),
             _ => (Lock::MUTEXES, &[]),
         };
         let limit: &[Lock] = match (self.primitive, self.across) {
@@ -154,7 +154,7 @@ impl Load {
             }
             Primitive::RwLock { .. } => lock.with_rwlock(pass),
             Primitive::Semaphore { permits } => lock.with_semaphore(permits, pass),
-            Primitive::Channel { slots } => pass.on_channel(slots),
+            Primitive::Channel { slots } => lock.with_channel(slots, pass),
             Primitive::MutexQueue { queued, at_once } => {
                 lock.with_mutex(JoinAndDrop { pass, queued, at_once })
             }

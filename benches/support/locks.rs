@@ -9,13 +9,17 @@ use heartlock::Policy;
 #[expect(clippy::enum_variant_names, reason = "they are the names of crates")]
 pub(crate) enum Lock {
     Heartlock,
-    Fifo,
+    Passing,
     Tokio,
     AsyncLock,
     Futures,
     Maitake,
     Asyncband,
     Xutex,
+    Crossfire,
+    Flume,
+    Tachyonix,
+    Kanal,
     Std,
     ParkingLot,
     ArcSwap,
@@ -27,21 +31,26 @@ use Lock::*;
 
 impl Lock {
     pub(crate) const MUTEXES: &[Self] =
-        &[Heartlock, Fifo, Tokio, AsyncLock, Futures, Maitake, Asyncband, Xutex];
+        &[Heartlock, Passing, Tokio, AsyncLock, Futures, Maitake, Asyncband, Xutex];
     /// Those that have a `RwLock` and a `Semaphore` too.
-    pub(crate) const SUITES: &[Self] = &[Heartlock, Fifo, Tokio, AsyncLock, Maitake, Asyncband];
-    pub(crate) const BLOCKING: &[Self] = &[Heartlock, Fifo, Std, ParkingLot];
+    pub(crate) const SUITES: &[Self] = &[Heartlock, Passing, Tokio, AsyncLock, Maitake, Asyncband];
+    pub(crate) const CHANNELS: &[Self] = &[Heartlock, Tokio, Crossfire, Flume, Tachyonix, Kanal];
+    pub(crate) const BLOCKING: &[Self] = &[Heartlock, Std, ParkingLot];
 
     pub(crate) fn name(self) -> &'static str {
         match self {
             Heartlock => "heartlock",
-            Fifo => "FIFO",
+            Passing => "PASSING",
             Tokio => "tokio",
             AsyncLock => "async-lock",
             Futures => "futures",
             Maitake => "maitake-sync",
             Asyncband => "asyncband",
             Xutex => "xutex",
+            Crossfire => "crossfire",
+            Flume => "flume",
+            Tachyonix => "tachyonix",
+            Kanal => "kanal",
             Std => "std",
             ParkingLot => "parking_lot",
             ArcSwap => "arc-swap",
@@ -50,7 +59,7 @@ impl Lock {
     }
 
     pub(crate) fn is_ours(self) -> bool {
-        matches!(self, Heartlock | Fifo)
+        matches!(self, Heartlock | Passing)
     }
 
     /// Whether a task can await it.
@@ -59,12 +68,14 @@ impl Lock {
     }
 
     fn policy(self) -> Policy {
-        if self == Fifo { Policy::FIFO } else { Policy::DEFAULT }
+        if self == Passing { Policy::PASSING } else { Policy::DEFAULT }
     }
 
     pub(crate) fn with_mutex<T: MutexTrial>(self, trial: T) -> T::Output {
         match self {
-            Heartlock | Fifo => trial.run(move || heartlock::Mutex::with_policy(0, self.policy())),
+            Heartlock | Passing => {
+                trial.run(move || heartlock::Mutex::with_policy(0, self.policy()))
+            }
             Tokio => trial.run(|| tokio::sync::Mutex::new(0)),
             AsyncLock => trial.run(|| async_lock::Mutex::new(0)),
             Futures => trial.run(|| futures::lock::Mutex::new(0)),
@@ -72,13 +83,13 @@ impl Lock {
             Asyncband => trial.run(|| asyncband::mutex::Mutex::new(0)),
             Xutex => trial.run(|| xutex::AsyncMutex::new(0)),
             NoLock => trial.run(super::no_lock::Unlocked::default),
-            Std | ParkingLot | ArcSwap => panic!("{} has no async mutex", self.name()),
+            _ => panic!("{} has no async mutex", self.name()),
         }
     }
 
     pub(crate) fn with_rwlock<T: Trial>(self, trial: T) -> T::Output {
         match self {
-            Heartlock | Fifo => trial.rwlock(heartlock::RwLock::with_policy(0, self.policy())),
+            Heartlock | Passing => trial.rwlock(heartlock::RwLock::with_policy(0, self.policy())),
             Tokio => trial.rwlock(tokio::sync::RwLock::new(0)),
             AsyncLock => trial.rwlock(async_lock::RwLock::new(0)),
             Maitake => trial.rwlock(maitake_sync::RwLock::new(0)),
@@ -89,7 +100,7 @@ impl Lock {
 
     pub(crate) fn with_semaphore<T: Trial>(self, permits: usize, trial: T) -> T::Output {
         match self {
-            Heartlock | Fifo => {
+            Heartlock | Passing => {
                 trial.semaphore(heartlock::Semaphore::with_policy(permits, self.policy()), permits)
             }
             Tokio => trial.semaphore(tokio::sync::Semaphore::new(permits), permits),
@@ -102,7 +113,7 @@ impl Lock {
 
     pub(crate) fn with_blocking_mutex<T: Trial>(self, trial: T) -> T::Output {
         match self {
-            Heartlock | Fifo => trial.blocking(heartlock::Mutex::with_policy(0, self.policy())),
+            Heartlock | Passing => trial.blocking(heartlock::Mutex::with_policy(0, self.policy())),
             Std => trial.blocking(std::sync::Mutex::new(0)),
             ParkingLot => trial.blocking(parking_lot::Mutex::new(0)),
             _ => panic!("{} is not a blocking peer", self.name()),

@@ -1,6 +1,6 @@
 //! The measuring tools that the `compare` and `per_op` benchmarks share.
 
-mod channel;
+pub(crate) mod channel;
 mod contend;
 pub(crate) mod load;
 pub(crate) mod locks;
