@@ -18,7 +18,7 @@ use crate::sys::has_several_cpus;
 
 /// Many racers make each other miss, and so end up spinning on their own nodes.
 const LOOKS: u32 = 10;
-/// How long a task waits for a holder that seems to have been preempted. Bench: `short/64`.
+/// How long a task waits for a holder that seems to have been preempted. Bench: `open/eight`.
 const OUTLAST_NANOS: u64 = 1_000_000;
 
 impl Racer {
