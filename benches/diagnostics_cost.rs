@@ -1,6 +1,12 @@
-//! What the `diagnostics` feature costs. Run it with the feature and without:
+//! What hang reports and metrics cost. Run it with each of these:
 //!
-//! `cargo bench --bench diagnostics_cost [--features diagnostics] [-- PART_OF_A_TITLE]`
+//! | Build | `cargo bench --bench diagnostics_cost` and |
+//! |---|---|
+//! | off | `--no-default-features --features sync` |
+//! | reports | nothing more |
+//! | metrics | `--features diagnostics` |
+//!
+//! A part of a title after `--` chooses rows.
 //!
 //! Each time is the median of rounds that alternate between heartlock and tokio, in nanoseconds per
 //! acquisition and release, inside spawned tasks. The ratio is the median of the rounds' own ratios.
@@ -17,7 +23,7 @@ const ROUNDS: usize = 31;
 const OPERATIONS: u32 = 80_000;
 const CONTENDERS: u32 = 16;
 
-/// Who is listening. It costs nothing unless the feature is on.
+/// Who is listening.
 #[derive(Clone, Copy, PartialEq)]
 enum Tracing {
     Absent,
@@ -138,10 +144,12 @@ fn main() {
     if !std::env::args().any(|argument| argument == "--bench") {
         return;
     }
-    let feature = if cfg!(feature = "diagnostics") { "on" } else { "off" };
-    println!(
-        "| ns | heartlock, diagnostics {feature} | tokio | tokio ÷ heartlock |\n|---|--:|--:|--:|"
-    );
+    let build = match (cfg!(feature = "hang-reports"), cfg!(feature = "diagnostics")) {
+        (false, _) => "off",
+        (true, false) => "reports",
+        (true, true) => "metrics",
+    };
+    println!("| ns | heartlock, {build} | tokio | tokio ÷ heartlock |\n|---|--:|--:|--:|");
     let one_thread = Builder::new_current_thread().build().expect("a runtime");
     let workers = Builder::new_multi_thread().worker_threads(2).build().expect("a runtime");
     one_thread.block_on(uncontended());
@@ -157,7 +165,7 @@ fn main() {
         one_thread.block_on(across_a_yield(suffix, tracing));
     }
 
-    println!("\n| bytes | diagnostics {feature} |\n|---|--:|");
+    println!("\n| bytes | {build} |\n|---|--:|");
     println!("| `Mutex<()>` | {} |", size_of::<heartlock::Mutex<()>>());
     println!("| `RwLock<()>` | {} |", size_of::<heartlock::RwLock<()>>());
     println!("| `MutexGuard` | {} |", size_of::<heartlock::MutexGuard<'_, ()>>());

@@ -1,6 +1,6 @@
 //! Stalls in three ways, and prints the report that explains each.
 //!
-//! `cargo run --example stalls --features diagnostics`
+//! `cargo run --example stalls`
 
 use std::pin::pin;
 use std::sync::Arc;

@@ -1,6 +1,6 @@
 //! Waiting allocates nothing. Diagnostics keep records, so this is not checked with them on.
 
-#![cfg(not(any(heartlock_loom, feature = "diagnostics")))]
+#![cfg(not(heartlock_loom))]
 
 mod support;
 
@@ -71,7 +71,8 @@ fn a_lock_allocates_once_when_it_is_first_contended(roles: Roles) {
 
     let mut subject = None;
     let uncontended = allocations_in(|| {
-        let subject = subject.insert(roles.under(EXACT));
+        // Whoever watches a header would be the one to free it.
+        let subject = subject.insert(roles.under(EXACT.without_reports()));
         drop(subject.take(roles.waiter).now_or_never());
         drop(subject.block(roles.waiter));
         let _holder = subject.hold();

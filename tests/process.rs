@@ -5,71 +5,23 @@
 mod support;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::process::{self, Command};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Barrier};
 use std::task::{Wake, Waker};
 use std::time::{Duration, Instant};
-use std::{env, fs, thread};
+use std::{process, thread};
 
 use heartlock::Policy;
 
+use support::child::{REACHED_THE_END, die_if_hung, in_child, threads_named};
 use support::hooks::{Touch, hooked};
-use support::patience::{A_WHILE, hang_limit, wait_until};
+use support::patience::{A_WHILE, wait_until};
 use support::subject::{BRISK, BRISK_FIFO, DEFAULT_GRACE, EXACT, GRACE, Roles, roles};
 use support::waiter::Waiter;
-
-const IS_CHILD: &str = "HEARTLOCK_TEST_CHILD";
-const REACHED_THE_END: &str = "the child reached the end";
-
-fn in_child(test: &str, variables: &[(&str, &str)], body: impl FnOnce()) {
-    if env::var_os(IS_CHILD).is_some() {
-        die_if_hung();
-        body();
-        return println!("{REACHED_THE_END}");
-    }
-    let mut child = this_program();
-    child.args([test, "--exact", "--nocapture", "--test-threads=1"]);
-    let output = child.env(IS_CHILD, "1").envs(variables.iter().copied()).output().unwrap();
-    let [out, err] = [&output.stdout, &output.stderr].map(|bytes| String::from_utf8_lossy(bytes));
-    assert!(
-        output.status.success() && out.contains(REACHED_THE_END),
-        "{}\n{out}{err}",
-        output.status
-    );
-}
-
-/// Under the runner, such as an emulator, that `CARGO_TARGET_<triple>_RUNNER` names for it.
-fn this_program() -> Command {
-    let arch = if cfg!(target_arch = "x86") { "i686" } else { env::consts::ARCH };
-    let prefix = format!("CARGO_TARGET_{}", arch.to_uppercase());
-    let runner = env::vars_os().find_map(|(name, value)| {
-        let is_ours = name.to_str()?.strip_prefix(&prefix)?.ends_with("_RUNNER");
-        value.into_string().ok().filter(|_| is_ours)
-    });
-    let runner = runner.iter().flat_map(|runner| runner.split_whitespace()).map(Into::into);
-    let mut words = runner.chain([env::current_exe().unwrap()]);
-    let mut command = Command::new(words.next().unwrap());
-    command.args(words);
-    command
-}
-
-fn die_if_hung() {
-    // SAFETY: it takes a number, and no pointer.
-    unsafe { libc::alarm(hang_limit().as_secs() as _) };
-}
 
 fn primitives() -> [Roles; 5] {
     use roles::{condvar, many_permits, mutex, read_behind_write, write_behind_read};
     [mutex(), read_behind_write(), write_behind_read(), many_permits(), condvar()]
-}
-
-/// The kernel's `status` of each thread with this name.
-fn threads_named(name: &str) -> Vec<String> {
-    let tasks = fs::read_dir("/proc/self/task").unwrap();
-    let statuses =
-        tasks.filter_map(|task| fs::read_to_string(task.ok()?.path().join("status")).ok());
-    statuses.filter(|status| status.starts_with(&format!("Name:\t{name}\n"))).collect()
 }
 
 fn watchdogs() -> usize {
@@ -87,17 +39,17 @@ fn skip_a_silent_waiter(roles: Roles) {
 }
 
 #[test]
-fn one_watchdog_starts_at_first_need_and_never_without_grace() {
-    in_child("one_watchdog_starts_at_first_need_and_never_without_grace", &[], || {
+fn one_watchdog_starts_at_first_need_and_never_without_grace_or_reports() {
+    in_child("one_watchdog_starts_at_first_need_and_never_without_grace_or_reports", &[], || {
         for roles in primitives() {
             roles.under(Policy::DEFAULT).assert_free();
-            let subject = roles.under(EXACT);
+            let subject = roles.under(EXACT.without_reports());
             let holder = subject.hold();
             let _waiters = (subject.park(), subject.park_rival());
             drop(holder);
             thread::sleep(A_WHILE);
         }
-        assert_eq!(watchdogs(), 0);
+        assert_eq!((watchdogs(), threads_named("heartlock-diag").len()), (0, 0));
         primitives().into_iter().for_each(skip_a_silent_waiter);
         assert_eq!(watchdogs(), 1);
     });
@@ -294,9 +246,8 @@ fn where_no_thread_can_start_callers_stand_in_for_the_watchdog() {
                 let holder = subject.block(roles.waiter);
                 let (silent, live) = (subject.park(), subject.park_rival());
                 drop(holder);
-                thread::sleep(A_WHILE);
-                assert!(!live.is_woken());
-                wait_until(|| (drop(subject.try_take(roles.waiter)), live.is_woken()).1);
+                wait_until(|| subject.try_take(roles.waiter).is_some());
+                assert!(live.is_woken() && watchdogs() == 0);
                 drop(live.finish());
                 drop(silent.finish());
                 subject.assert_free();
@@ -354,7 +305,7 @@ fn a_child_of_fork_starts_to_watch_a_lock_that_its_parent_was_watching() {
 }
 
 #[test]
-#[cfg(feature = "diagnostics")]
+#[cfg(feature = "hang-reports")]
 fn a_child_of_fork_starts_a_monitor_of_its_own() {
     use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 
@@ -592,26 +543,6 @@ fn a_release_in_a_deferred_wake_causes_no_panic() {
         let runtime = support::executors::current_thread();
         runtime.block_on(program());
         runtime.block_on(runtime.spawn(async move { program().await })).unwrap();
-    });
-}
-
-/// The level is the highest of any subscriber in the process, so no other test may have one.
-#[cfg(feature = "diagnostics")]
-#[test]
-fn no_monitor_runs_unless_a_subscriber_takes_warnings() {
-    use tracing_subscriber::{filter::LevelFilter, layer::SubscriberExt, registry};
-
-    in_child("no_monitor_runs_unless_a_subscriber_takes_warnings", &[], || {
-        let mutex = heartlock::Mutex::new(());
-        let _holder = mutex.blocking_lock();
-        let _errors = tracing::subscriber::set_default(registry().with(LevelFilter::ERROR));
-        let _unwatched = Waiter::parked(mutex.lock());
-        thread::sleep(A_WHILE);
-        assert!(threads_named("heartlock-diag").is_empty());
-
-        let _warnings = tracing::subscriber::set_default(registry().with(LevelFilter::WARN));
-        let _watched = Waiter::parked(mutex.lock());
-        wait_until(|| threads_named("heartlock-diag").len() == 1);
     });
 }
 

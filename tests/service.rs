@@ -190,7 +190,6 @@ fn bad_requests_are_refused_and_book_nothing() {
 }
 
 #[test]
-#[cfg(feature = "diagnostics")]
 fn the_lock_report_names_the_lines_that_hold_and_wait() {
     let place = |code| {
         let mut source = include_str!("../examples/service/shop.rs").lines();
@@ -206,7 +205,7 @@ fn the_lock_report_names_the_lines_that_hold_and_wait() {
         let page = shop.until("GET /locks", |page| page.body.lines().any(is_ours)).await;
 
         let ledger = page.body.split("\n\n").find(|lock| lock.lines().any(is_ours)).unwrap();
-        let is_holder = |line: &str| line.contains("held for") && line.contains(&holding);
+        let is_holder = |line: &str| line.contains("held ") && line.contains(&holding);
         assert!(ledger.starts_with("Mutex") && ledger.lines().any(is_holder), "{ledger}");
     });
 }
@@ -219,7 +218,7 @@ fn the_metrics_count_the_waiters_of_a_stuck_ledger() {
         let line = 1 + source.position(|line| line.contains("ledger: Mutex::default()")).unwrap();
         let is_ledgers = |it: &&str| {
             it.starts_with("heartlock_waiters{kind=\"mutex\"")
-                && it.contains(&format!("shop.rs:{line}\"}} "))
+                && it.contains(&format!("shop.rs:{line}\",type="))
         };
         let waiters = |page: &Reply| -> Option<u64> {
             page.body.lines().find(is_ledgers)?.rsplit(' ').next()?.parse().ok()
@@ -234,12 +233,10 @@ fn the_metrics_count_the_waiters_of_a_stuck_ledger() {
 
 #[test]
 #[cfg(not(feature = "diagnostics"))]
-fn the_report_and_the_metrics_name_the_feature_that_they_need() {
+fn the_metrics_name_the_feature_that_they_need() {
     on_build(Locks::Heartlock, ENDLESS, async |shop| {
-        for request in ["GET /locks", "GET /metrics"] {
-            let page = shop.call(request).await;
-            assert_eq!(page.status, 501);
-            assert!(page.body.contains("--features diagnostics"), "{page:?}");
-        }
+        let page = shop.call("GET /metrics").await;
+        assert_eq!(page.status, 501);
+        assert!(page.body.contains("--features diagnostics"), "{page:?}");
     });
 }

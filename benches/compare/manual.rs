@@ -80,11 +80,11 @@ fn setup(options: &Options) -> String {
 
 /// Those that change what a lock does.
 fn features() -> &'static str {
-    match (cfg!(feature = "tokio"), cfg!(feature = "diagnostics")) {
-        (true, false) => "the default",
-        (true, true) => "`tokio` and `diagnostics`",
-        (false, true) => "`diagnostics` alone",
-        (false, false) => "none",
+    let is_default = cfg!(all(feature = "hang-reports", not(feature = "diagnostics")));
+    match (is_default, cfg!(feature = "diagnostics")) {
+        (true, _) => "the default",
+        (false, true) => "the default and `diagnostics`",
+        (false, false) => "`sync` alone",
     }
 }
 

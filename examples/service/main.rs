@@ -38,8 +38,8 @@ const ROUTES: &str = "\
   GET  /ledger
   GET  /snapshot            the ledger as a plain thread last copied it
   GET  /traffic
-  GET  /locks               heartlock's lock report, with `--features diagnostics`
-  GET  /metrics             each lock's figures for Prometheus, with the same feature";
+  GET  /locks               heartlock's lock report
+  GET  /metrics             each lock's figures for Prometheus, with `--features diagnostics`";
 
 const LIMITS: Limits = Limits { admitted: 32, patience: Duration::from_millis(100) };
 

@@ -5,6 +5,7 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::time::Duration;
 
 use axum::Router;
+use axum::response::IntoResponse;
 use axum::routing::get;
 use axum::serve::ListenerExt;
 use tokio::net::TcpListener;
@@ -66,20 +67,18 @@ impl Server {
 }
 
 /// The report and the metrics. Neither takes a lock, so they answer even when the shop is stuck.
-#[cfg(feature = "diagnostics")]
 fn diagnostics() -> Router {
-    use heartlock::diagnostics::{metrics, report};
+    let report = async || format!("{}\n", heartlock::diagnostics::report());
+    Router::new().route("/locks", get(report)).route("/metrics", get(metrics))
+}
 
-    const PROMETHEUS_TEXT: [(&str, &str); 1] =
-        [("content-type", "text/plain; version=0.0.4; charset=utf-8")];
-    Router::new()
-        .route("/locks", get(async || format!("{}\n", report())))
-        .route("/metrics", get(async || (PROMETHEUS_TEXT, metrics().to_string())))
+#[cfg(feature = "diagnostics")]
+async fn metrics() -> impl IntoResponse {
+    let prometheus_text = [("content-type", "text/plain; version=0.0.4; charset=utf-8")];
+    (prometheus_text, heartlock::diagnostics::metrics().to_string())
 }
 
 #[cfg(not(feature = "diagnostics"))]
-fn diagnostics() -> Router {
-    let refusal =
-        (axum::http::StatusCode::NOT_IMPLEMENTED, "build with `--features diagnostics`\n");
-    Router::new().route("/locks", get(refusal)).route("/metrics", get(refusal))
+async fn metrics() -> impl IntoResponse {
+    (axum::http::StatusCode::NOT_IMPLEMENTED, "build with `--features diagnostics`\n")
 }

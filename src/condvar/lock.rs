@@ -293,4 +293,8 @@ impl crate::wait::Handle for Condvar {
     fn gate(&self) -> &RawCondvar {
         &self.0
     }
+
+    fn nature(&self) -> crate::observe::Nature {
+        crate::observe::Nature::semaphore(0)
+    }
 }

@@ -1,8 +1,9 @@
 //! The `inspect` method of each lock.
 
+use super::ages;
 use super::snapshot::Snapshot;
+use super::survey::Survey;
 use crate::mutex::Mutex;
-use crate::observe::hooks::{Moment, Names};
 use crate::robust::RobustMutex;
 use crate::rwlock::RwLock;
 use crate::semaphore::Semaphore;
@@ -10,13 +11,15 @@ use crate::semaphore::Semaphore;
 use crate::sync::{OnceCell, mpsc};
 use crate::wait::{Gate, Handle};
 
-fn inspect(gate: &impl Gate) -> Snapshot {
-    let survey = gate.core().observe(|observer| observer.survey()).expect("diagnostics are on");
-    Snapshot::new(&survey, Moment::now(), &Names::default())
+fn inspect(lock: &(impl Handle + ?Sized)) -> Snapshot {
+    let queue = lock.gate().core().introduce(lock.nature());
+    let mut surveys = Survey::read(vec![queue], None, |_| usize::MAX);
+    ages::fill_in(&mut surveys);
+    Snapshot::new(&surveys[0])
 }
 
 impl<T: ?Sized> Mutex<T> {
-    /// Who holds the mutex and who waits, without taking it. Needs the `diagnostics` feature.
+    /// Who holds the mutex and who waits, without taking it.
     ///
     /// ```
     /// let mutex = heartlock::Mutex::new(());
@@ -24,19 +27,19 @@ impl<T: ?Sized> Mutex<T> {
     /// assert_eq!(mutex.inspect().holders()[0].location().file(), file!());
     /// ```
     pub fn inspect(&self) -> Snapshot {
-        inspect(self.gate())
+        inspect(self)
     }
 }
 
 impl<T: ?Sized> RobustMutex<T> {
-    /// As [`Mutex::inspect`]. Needs the `diagnostics` feature.
+    /// As [`Mutex::inspect`].
     pub fn inspect(&self) -> Snapshot {
         self.0.inspect()
     }
 }
 
 impl<T: ?Sized> RwLock<T> {
-    /// Who holds the lock and who waits, without taking it. Needs the `diagnostics` feature.
+    /// Who holds the lock and who waits, without taking it.
     ///
     /// ```
     /// let lock = heartlock::RwLock::new(());
@@ -44,12 +47,12 @@ impl<T: ?Sized> RwLock<T> {
     /// assert_eq!(lock.inspect().holders().len(), 2);
     /// ```
     pub fn inspect(&self) -> Snapshot {
-        inspect(self.gate())
+        inspect(self)
     }
 }
 
 impl Semaphore {
-    /// Who has permits and who waits, without taking any. Needs the `diagnostics` feature.
+    /// Who has permits and who waits, without taking any.
     ///
     /// ```
     /// use heartlock::{Semaphore, diagnostics::Access};
@@ -59,14 +62,13 @@ impl Semaphore {
     /// assert_eq!(semaphore.inspect().holders()[0].access(), Access::Permits(3));
     /// ```
     pub fn inspect(&self) -> Snapshot {
-        inspect(self.gate())
+        inspect(self)
     }
 }
 
 #[cfg(feature = "sync")]
 impl<T> mpsc::Sender<T> {
-    /// Which senders wait for room, and where the receiver last looked for a message. Needs the
-    /// `diagnostics` feature.
+    /// Which senders wait for room, and where the receiver last looked for a message.
     ///
     /// ```
     /// let (sender, mut receiver) = heartlock::sync::mpsc::channel::<u32>(8);
@@ -82,13 +84,12 @@ impl<T> mpsc::Sender<T> {
 
 #[cfg(feature = "sync")]
 impl<T> OnceCell<T> {
-    /// Which initialiser is running, as the holder, and who waits for it. Needs the `diagnostics`
-    /// feature.
+    /// Which initialiser is running, as the holder, and who waits for it.
     ///
     /// ```
     /// let port = heartlock::sync::OnceCell::new();
     /// port.set(8080).unwrap();
-    /// assert_eq!(port.inspect().acquisitions(), 1);
+    /// assert!(port.inspect().holders().is_empty());
     /// ```
     pub fn inspect(&self) -> Snapshot {
         self.writer().inspect()
@@ -97,7 +98,7 @@ impl<T> OnceCell<T> {
 
 #[cfg(feature = "sync")]
 impl<T> mpsc::Receiver<T> {
-    /// As [`Sender::inspect`](mpsc::Sender::inspect). Needs the `diagnostics` feature.
+    /// As [`Sender::inspect`](mpsc::Sender::inspect).
     ///
     /// Where `StreamExt` is in scope, its `inspect` comes first, so write `Receiver::inspect(&it)`.
     ///

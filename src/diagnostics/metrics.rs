@@ -1,14 +1,17 @@
 //! The figures of every lock that has ever been used.
 
+use std::collections::HashMap;
 use std::panic::Location;
+use std::ptr;
 use std::time::Duration;
 
-use crate::observe::hooks::{BOUNDS, Crowd, Figures, Series, Totals, crowds};
-use crate::observe::{Label, LockKind};
+use super::survey::{self, Survey};
+use crate::observe::meter::{BOUNDS, Figures, Label, Series, Totals};
+use crate::observe::nature::LockKind;
 
 /// Gives the figures of every lock, channel and cell that the process has used.
 ///
-/// All of a kind that were built on one line, or were given one name, share their figures, which
+/// All of one type that were built on one line, or of one kind that were given one name, share their figures, which
 /// outlive them. It takes none of the locks, and can be called from any thread.
 ///
 /// ```
@@ -21,16 +24,21 @@ use crate::observe::{Label, LockKind};
 /// assert!(metrics.to_string().contains(r#"heartlock_acquisitions_total{kind="mutex",name="hits"} 1"#));
 /// ```
 pub fn metrics() -> Metrics {
-    let crowd_of = crowds();
+    // Gauges that rose and fell would cost each wait and each message more.
+    let mut depths = HashMap::<_, Depth>::new();
+    for lock in Survey::read(survey::all_queues(), None, |_| usize::MAX) {
+        let depth = depths.entry(ptr::from_ref(lock.subject.meter.series)).or_default();
+        depth.waiters += lock.waiters.len() as u64;
+        depth.messages += lock.channel.map_or(0, |channel| channel.messages);
+    }
     let read = |series: &Series| {
-        let Figures { acquisitions, contended, cancelled, skipped, holds, waits } =
-            series.figures();
-        let (label, crowd) = (series.label, crowd_of(series));
-        let (holds, waits) = (Histogram(holds), Histogram(waits));
-        LockMetrics { label, crowd, acquisitions, contended, cancelled, skipped, holds, waits }
+        let (label, figures) = (series.label, series.figures());
+        let depth = depths.get(&ptr::from_ref(series)).copied().unwrap_or_default();
+        let (holds, waits) = (Histogram(figures.holds.clone()), Histogram(figures.waits.clone()));
+        LockMetrics { label, figures, depth, holds, waits }
     };
     let mut locks: Vec<_> = Series::all().map(read).collect();
-    locks.sort_by_key(|lock| lock.label);
+    locks.sort_by_key(|lock| (lock.kind(), lock.label.known_as, lock.data_type()));
     Metrics { locks }
 }
 
@@ -54,20 +62,23 @@ impl Metrics {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct LockMetrics {
-    pub(super) label: Label,
-    crowd: Crowd,
-    acquisitions: u64,
-    contended: u64,
-    cancelled: u64,
-    skipped: u64,
+    label: Label,
+    figures: Figures,
+    depth: Depth,
     holds: Histogram,
     waits: Histogram,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Depth {
+    waiters: u64,
+    messages: u64,
 }
 
 impl LockMetrics {
     /// Whether they are mutexes, channels, or whatever else.
     pub fn kind(&self) -> LockKind {
-        self.label.kind
+        self.label.nature().kind()
     }
 
     /// The name that they were given, if any.
@@ -80,34 +91,50 @@ impl LockMetrics {
         self.label.built_at()
     }
 
+    /// The type that they guard or carry, unless they have a name or are semaphores. It tells apart
+    /// those that generic code builds at one line, as `Arc::default` does.
+    pub fn data_type(&self) -> Option<&'static str> {
+        self.label.data_type()
+    }
+
     /// How many times they have been acquired. For a channel, that is sends and reservations.
     pub fn acquisitions(&self) -> u64 {
-        self.acquisitions
+        self.figures.acquisitions
     }
 
     /// How many acquisitions had to spin or park first.
     pub fn contended(&self) -> u64 {
-        self.contended
+        self.figures.contended
     }
 
     /// How many waiters have left without the lock, by being dropped or by timing out.
     pub fn cancelled(&self) -> u64 {
-        self.cancelled
+        self.figures.cancelled
+    }
+
+    /// How many `try_` calls have found them busy. For a channel, that is sends that found it full.
+    pub fn refused(&self) -> u64 {
+        self.figures.refused
     }
 
     /// How many times a waiter has been skipped.
     pub fn skipped(&self) -> u64 {
-        self.skipped
+        self.figures.skipped
     }
 
     /// How many guards and permits there are now. A channel has none.
     pub fn holders(&self) -> u64 {
-        self.crowd.holders
+        if self.kind() == LockKind::Channel { 0 } else { self.figures.holders }
     }
 
     /// How many wait now, those that have been skipped included.
     pub fn waiters(&self) -> u64 {
-        self.crowd.waiters
+        self.depth.waiters
+    }
+
+    /// How many messages are in them now, if they are channels.
+    pub fn messages(&self) -> u64 {
+        self.depth.messages
     }
 
     /// The lengths of the waits that have ended, in whatever way. An acquisition that joins no
@@ -125,8 +152,7 @@ impl LockMetrics {
 /// Lengths of time, in buckets from 1 µs to 10 s.
 ///
 /// On each thread, the first 256 in 20 ms are all timed. Beyond that they are **sampled**: one in 128
-/// is timed, and counts 128 times. One of 20 ms or more is always counted, once, if its lock has ever
-/// been contended.
+/// is timed, and counts 128 times. A wait of 20 ms or more is always counted, once.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Histogram(Totals);

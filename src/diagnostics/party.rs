@@ -3,8 +3,11 @@
 use std::panic::Location;
 use std::time::Duration;
 
+use super::actor::Actor;
+use super::survey::Held;
 use crate::observe::Share;
-use crate::observe::hooks::{Actor, Moment, Names, Stay, WaitRecord, WaiterState};
+use crate::observe::on::slot::Call;
+use crate::queue::roll::{WaiterState, Waiting};
 
 /// How much of a lock a holder has, or a waiter wants.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -25,15 +28,15 @@ pub enum Access {
 }
 
 impl Access {
-    fn of(share: Share) -> Self {
+    fn of(share: Share, permits: usize) -> Self {
         match share {
             Share::Mutex => Self::Lock,
             Share::Read => Self::Read,
             Share::UpgradableRead => Self::UpgradableRead,
             Share::Write => Self::Write,
             Share::Upgrade => Self::Upgrade,
-            Share::Permits(permits) => Self::Permits(permits),
-            Share::Notification => unreachable!("a condvar's listeners are not recorded"),
+            Share::Permits => Self::Permits(permits),
+            Share::Notification => unreachable!("a condvar's queue is never read"),
         }
     }
 }
@@ -47,17 +50,6 @@ pub(super) struct Party {
     pub(super) access: Access,
 }
 
-impl Party {
-    fn new(stay: &Stay, now: Moment, names: &Names) -> Self {
-        Self {
-            location: stay.origin.location,
-            age: now.since(stay.origin.since),
-            actor: names.actor(stay.origin.who),
-            access: Access::of(stay.share),
-        }
-    }
-}
-
 /// A guard or permit that has not been dropped.
 ///
 /// One that was made from another, by mapping, downgrading, splitting or duplicating, has the
@@ -66,8 +58,9 @@ impl Party {
 pub struct Holder(pub(super) Party);
 
 impl Holder {
-    pub(super) fn new(stay: &Stay, now: Moment, names: &Names) -> Self {
-        Self(Party::new(stay, now, names))
+    pub(super) fn new(&Held { call, stake, age, .. }: &Held) -> Self {
+        let (actor, access) = (Actor::of(call.who), Access::of(stake.share, stake.permits));
+        Self(Party { location: call.line, age, actor, access })
     }
 
     /// The call that acquired it.
@@ -75,7 +68,7 @@ impl Holder {
         self.0.location
     }
 
-    /// The time since it was acquired.
+    /// The time since it was acquired, as far as that is [known](super).
     pub fn held_for(&self) -> Duration {
         self.0.age
     }
@@ -100,12 +93,13 @@ pub struct Waiter {
 }
 
 impl Waiter {
-    pub(super) fn new(record: &WaitRecord, now: Moment, names: &Names) -> Self {
-        Self {
-            state: record.state,
-            party: Party::new(&record.stay, now, names),
-            silent_for: record.silent_since.map(|since| now.since(since)),
-        }
+    pub(super) fn new(waiting: &Waiting) -> Self {
+        let &Waiting { line, age, state, unchanged_for, .. } = waiting;
+        let (actor, access) =
+            (Actor::of(waiting.who), Access::of(waiting.share, waiting.permits as usize));
+        let is_woken = matches!(state, WaiterState::HasTurn | WaiterState::Skipped);
+        let party = Party { location: line, age, actor, access };
+        Self { party, state, silent_for: is_woken.then_some(unchanged_for) }
     }
 
     /// The call that asked for the lock.
@@ -113,7 +107,7 @@ impl Waiter {
         self.party.location
     }
 
-    /// The time since it began to wait.
+    /// The time since it began to wait, as far as that is [known](super).
     pub fn waited_for(&self) -> Duration {
         self.party.age
     }
@@ -133,7 +127,7 @@ impl Waiter {
         self.state
     }
 
-    /// The time since its turn came, if it has not run since. A long one means that nobody is
+    /// The time since the monitor saw its turn, if it has not run since. A long one means that nobody is
     /// polling its future.
     pub fn silent_for(&self) -> Option<Duration> {
         self.silent_for
@@ -143,25 +137,29 @@ impl Waiter {
 /// The last time that a channel's receiver looked for a message, whether or not it found one.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
-pub struct Receive(pub(super) Party);
+pub struct Receive {
+    location: &'static Location<'static>,
+    age: Duration,
+    actor: Actor,
+}
 
 impl Receive {
-    pub(super) fn new(stay: &Stay, now: Moment, names: &Names) -> Self {
-        Self(Party::new(stay, now, names))
+    pub(super) fn new(call: Call, age: Duration) -> Self {
+        Self { location: call.line, age, actor: Actor::of(call.who) }
     }
 
     /// The call to `recv` or the like.
     pub fn location(&self) -> &'static Location<'static> {
-        self.0.location
+        self.location
     }
 
-    /// The time since then.
+    /// The time since then, as far as that is [known](super).
     pub fn age(&self) -> Duration {
-        self.0.age
+        self.age
     }
 
     /// Who made the call. The receiver may have moved since.
     pub fn actor(&self) -> &Actor {
-        &self.0.actor
+        &self.actor
     }
 }

@@ -1,25 +1,27 @@
 //! Metrics in Prometheus's text format.
 
-use std::fmt::{self, Display, Formatter, Write};
+use std::fmt::{self, Display, Formatter};
 
 use super::metrics::{Histogram, LockMetrics, Metrics};
-use crate::observe::LockKind;
+use crate::observe::nature::LockKind;
 
 /// A metric's name, its help, and where to find it.
 type Family<T> = (&'static str, &'static str, T);
 type Number = fn(&LockMetrics) -> u64;
 type Lengths = fn(&LockMetrics) -> &Histogram;
 
-const COUNTERS: [Family<Number>; 4] = [
+const COUNTERS: [Family<Number>; 5] = [
     ("acquisitions_total", "Times that a lock was acquired.", LockMetrics::acquisitions),
     ("contended_total", "Acquisitions that had to wait.", LockMetrics::contended),
     ("cancelled_total", "Waiters that were dropped or timed out.", LockMetrics::cancelled),
+    ("refused_total", "Calls such as try_send that found no room.", LockMetrics::refused),
     ("skipped_total", "Times that a silent waiter was skipped.", LockMetrics::skipped),
 ];
 
-const GAUGES: [Family<Number>; 2] = [
+const GAUGES: [Family<Number>; 3] = [
     ("holders", "Guards and permits that exist now.", LockMetrics::holders),
     ("waiters", "Depth of the queue now, with skipped waiters.", LockMetrics::waiters),
+    ("messages", "Messages in a channel now.", LockMetrics::messages),
 ];
 
 const HISTOGRAMS: [Family<Lengths>; 2] = [
@@ -73,17 +75,15 @@ impl Display for Labels<'_> {
             LockKind::Channel => "channel",
             LockKind::OnceCell => "once_cell",
         };
+        write!(f, "kind=\"{kind}\"")?;
+        let site = self.0.built_at().map(|at| format!("{}:{}", at.file(), at.line()));
         // Two labels, so that no name can be mistaken for a line.
-        let key = if self.0.name().is_some() { "name" } else { "site" };
-        write!(f, "kind=\"{kind}\",{key}=\"")?;
-        for character in self.0.label.known_as.to_string().chars() {
-            match character {
-                '\\' => f.write_str("\\\\"),
-                '"' => f.write_str("\\\""),
-                '\n' => f.write_str("\\n"),
-                plain => f.write_char(plain),
-            }?;
+        let labels =
+            [("name", self.0.name()), ("site", site.as_deref()), ("type", self.0.data_type())];
+        for (key, value) in labels.into_iter().filter_map(|(key, value)| Some((key, value?))) {
+            let value = value.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n");
+            write!(f, ",{key}=\"{value}\"")?;
         }
-        f.write_char('"')
+        Ok(())
     }
 }

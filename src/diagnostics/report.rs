@@ -1,14 +1,17 @@
 //! The state of every lock that has waiters.
 
 use std::cmp::Reverse;
+use std::time::Duration;
 
+use super::ages;
+use super::cycles::{self, Link};
+use super::identity::Identity;
 use super::party::{Holder, Waiter};
 use super::snapshot::Snapshot;
-use crate::observe::Label;
-use crate::observe::hooks::cycles::{self, Link, Purpose};
-use crate::observe::hooks::{Moment, Names, Survey};
+use super::survey::{self, Survey};
 
-/// Looks at every lock in the process that has waiters now, and for deadlocks among them.
+/// Looks at every lock in the process that has waiters now, and for deadlocks among them. It
+/// includes a channel whose messages have gone untaken for a second or more.
 ///
 /// It takes none of those locks, and can be called from any thread. It allocates, so call it from
 /// a task or thread that a signal wakes, and not from the signal handler itself.
@@ -25,18 +28,20 @@ use crate::observe::hooks::{Moment, Names, Survey};
 /// # }
 /// ```
 pub fn report() -> Report {
-    let surveys = Survey::of_all();
-    let (now, names) = (Moment::now(), Names::default());
-    let mut locks: Vec<_> = surveys.iter().map(|it| Snapshot::new(it, now, &names)).collect();
+    let mut surveys = Survey::read(survey::all_queues(), None, |_| usize::MAX);
+    ages::fill_in(&mut surveys);
+    let is_unread =
+        |lock: &Survey| lock.channel.as_ref().is_some_and(|it| it.unread_for.as_secs() != 0);
+    surveys.retain(|lock| !lock.waiters.is_empty() || is_unread(lock));
+    let mut locks = Vec::from_iter(surveys.iter().map(Snapshot::new));
     locks.sort_by_key(|lock| (Reverse(lock.waiters().first().map(Waiter::waited_for)), lock.id()));
 
-    let step = |Link { lock, waiter, holder, .. }| Step {
-        lock: lock.id,
-        label: lock.label,
-        waiter: Waiter::new(waiter, now, &names),
-        holder: Holder::new(&holder.stay, now, &names),
+    let step = |Link { lock, waiter, holder }| Step {
+        lock: lock.identity,
+        waiter: Waiter::new(waiter),
+        holder: Holder::new(&holder),
     };
-    let cycles = cycles::find(&surveys, now, Purpose::Report).into_iter();
+    let cycles = cycles::find(&surveys, |_| Duration::ZERO).into_iter();
     let suspicions = cycles.map(|cycle| Suspicion(cycle.into_iter().map(step).collect())).collect();
     Report { locks, suspicions }
 }
@@ -51,7 +56,7 @@ pub struct Report {
 }
 
 impl Report {
-    /// The locks that have waiters, beginning with the one whose waiter is oldest.
+    /// The locks and channels that it found, beginning with the one whose waiter is oldest.
     pub fn locks(&self) -> &[Snapshot] {
         &self.locks
     }
@@ -72,8 +77,7 @@ pub struct Suspicion(pub(super) Vec<Step>);
 
 #[derive(Clone, Debug)]
 pub(super) struct Step {
-    pub(super) lock: u64,
-    pub(super) label: Label,
+    pub(super) lock: Identity,
     pub(super) waiter: Waiter,
     pub(super) holder: Holder,
 }

@@ -3,21 +3,22 @@
 use std::cmp::Reverse;
 use std::panic::Location;
 
+use super::identity::Identity;
 use super::party::{Holder, Receive, Waiter};
-use crate::observe::hooks::{Counts, Moment, Names, Survey};
-use crate::observe::{Label, LockKind};
+use super::survey::Survey;
+use crate::observe::nature::LockKind;
 
-/// A lock's holders, waiters and counters, from its `inspect` method.
+/// A lock's holders and waiters, from its `inspect` method. The `diagnostics` feature adds counters.
 ///
-/// The lock is not stopped for it. Each holder and waiter was there at some moment during the
-/// call, but on a busy lock not all at the same one, and the counters may be a step apart.
+/// The lock is not taken for it. The waiters are those of one moment, and the holders are those that
+/// held throughout the call. So a busy lock may show no holder.
 ///
 /// `Display` gives a report of at most 20 lines, however many hold or wait.
 #[derive(Clone, Debug)]
 pub struct Snapshot {
-    pub(super) label: Label,
-    id: u64,
-    counts: Counts,
+    pub(super) identity: Identity,
+    #[cfg(feature = "diagnostics")]
+    counts: crate::observe::meter::Tally,
     holders: Vec<Holder>,
     waiters: Vec<Waiter>,
     capacity: Option<usize>,
@@ -25,33 +26,38 @@ pub struct Snapshot {
 }
 
 impl Snapshot {
-    pub(super) fn new(survey: &Survey, now: Moment, names: &Names) -> Self {
-        let &Survey { id, label, counts, channel, .. } = survey;
-        let mut holders: Vec<_> =
-            survey.holders.iter().map(|it| Holder::new(&it.stay, now, names)).collect();
-        let mut waiters: Vec<_> =
-            survey.waiters.iter().map(|it| Waiter::new(it, now, names)).collect();
-        holders.sort_by_key(|holder| Reverse(holder.held_for()));
-        waiters.sort_by_key(|waiter| Reverse(waiter.waited_for()));
-        let capacity = channel.map(|channel| channel.capacity);
-        let last_receive =
-            channel.and_then(|it| it.last_receive).map(|it| Receive::new(&it, now, names));
-        Self { label, id, counts, holders, waiters, capacity, last_receive }
+    /// For a lock that has a queue.
+    pub(super) fn new(survey: &Survey) -> Self {
+        let (mut holders, mut waiters) = (survey.holders.clone(), survey.waiters.clone());
+        holders.sort_by_key(|held| Reverse(held.age));
+        waiters.sort_by_key(|waiter| (Reverse(waiter.age), waiter.ticket));
+        let channel = survey.channel.as_ref();
+        Self {
+            identity: survey.identity,
+            #[cfg(feature = "diagnostics")]
+            counts: survey.subject.meter.tally(&survey.queue.as_ref().expect("a queue").counts),
+            holders: holders.iter().map(Holder::new).collect(),
+            waiters: waiters.iter().map(Waiter::new).collect(),
+            capacity: channel.map(|channel| channel.outlet.capacity),
+            last_receive: channel
+                .and_then(|it| Some(Receive::new(it.last_receive?.call, it.received_ago))),
+        }
     }
 
     /// Whether it is a mutex, a channel, or whatever else.
     pub fn kind(&self) -> LockKind {
-        self.label.kind
+        self.identity.kind
     }
 
-    /// The name that it was given, if any.
+    /// The name that it was given, if any. Only a channel keeps one without the `diagnostics` feature.
     pub fn name(&self) -> Option<&'static str> {
-        self.label.name()
+        self.identity.name
     }
 
     /// Where it was built, unless it has a name. The column may be that of another on the same line.
+    /// Only a channel keeps this without the `diagnostics` feature.
     pub fn built_at(&self) -> Option<&'static Location<'static>> {
-        self.label.built_at()
+        self.identity.built_at
     }
 
     /// How many slots it has in all, if it is a channel.
@@ -66,10 +72,10 @@ impl Snapshot {
 
     /// The number by which reports and events know the lock. No other in the process has it.
     pub fn id(&self) -> u64 {
-        self.id
+        self.identity.id.expect("a lock that has a queue has a number")
     }
 
-    /// The holders, oldest first.
+    /// The holders, oldest first. Of more than 3,000 that one thread has acquired, some may be missing.
     pub fn holders(&self) -> &[Holder] {
         &self.holders
     }
@@ -78,7 +84,10 @@ impl Snapshot {
     pub fn waiters(&self) -> &[Waiter] {
         &self.waiters
     }
+}
 
+#[cfg(feature = "diagnostics")]
+impl Snapshot {
     /// How many times the lock has been acquired, in any way.
     pub fn acquisitions(&self) -> u64 {
         self.counts.acquisitions

@@ -8,8 +8,8 @@ use std::time::Duration;
 use super::party::{Access, Holder, Party, Receive, Waiter};
 use super::report::{Report, Step, Suspicion};
 use super::snapshot::Snapshot;
-use crate::observe::LockKind;
-use crate::observe::hooks::WaiterState;
+use crate::observe::nature::LockKind;
+use crate::queue::roll::WaiterState;
 
 /// Of holders, of waiters, of suspicions, and of the steps of one.
 const MOST_LISTED: usize = 8;
@@ -17,7 +17,7 @@ const MOST_LOCKS: usize = 16;
 
 impl Display for Report {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        write!(f, "{} with waiters", Count(self.locks().len(), "lock"))?;
+        write!(f, "{} with waiters or untaken messages", Count(self.locks().len(), "lock"))?;
         for suspicion in self.suspicions().iter().take(MOST_LISTED) {
             write!(f, "\n\n{suspicion}")?;
         }
@@ -32,7 +32,7 @@ impl Display for Report {
 impl Display for Suspicion {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         match &self.0[..] {
-            [only] if only.label.kind == LockKind::Channel => {
+            [only] if only.lock.kind == LockKind::Channel => {
                 let actor = only.waiter.actor();
                 write!(f, "Suspected deadlock: {actor} waits for room in its own channel")?;
             }
@@ -42,9 +42,9 @@ impl Display for Suspicion {
             }
             steps => write!(f, "Suspected deadlock: a cycle of {} waiters", steps.len())?,
         }
-        for Step { lock, label, waiter, holder } in self.0.iter().take(MOST_LISTED) {
-            let (title, verb) = (label.title(*lock), label.kind.verb());
-            write!(f, "\n  {} waits at {} for {title},", waiter.actor(), waiter.location())?;
+        for Step { lock, waiter, holder } in self.0.iter().take(MOST_LISTED) {
+            let verb = lock.verb();
+            write!(f, "\n  {} waits at {} for {lock},", waiter.actor(), waiter.location())?;
             write!(f, "\n    which {} {verb} at {}", holder.actor(), holder.location())?;
         }
         write_rest(f, "\n  ", self.0.len().saturating_sub(MOST_LISTED), "waiter")
@@ -55,7 +55,7 @@ impl Display for Snapshot {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let holders = Count(self.holders().len(), "holder");
         let waiters = Count(self.waiters().len(), "waiter");
-        let title = self.label.title(self.id());
+        let title = self.identity;
         match (self.capacity(), self.last_receive()) {
             (None, _) => write!(f, "{title}: {holders}, {waiters}"),
             (Some(capacity), None) => {
@@ -67,9 +67,18 @@ impl Display for Snapshot {
         }?;
         write_groups(f, self.holders(), "holder", |it| (it.location(), it.access()))?;
         write_groups(f, self.waiters(), "waiter", |it| (it.location(), it.access(), it.state()))?;
-        write!(f, "\n  acquisitions {}, contended {}, ", self.acquisitions(), self.contended())?;
-        write!(f, "handed over {}, cancelled {}, ", self.handed_over(), self.cancelled())?;
-        write!(f, "skipped {}", self.skipped())
+        #[cfg(feature = "diagnostics")]
+        {
+            write!(
+                f,
+                "\n  acquisitions {}, contended {}, ",
+                self.acquisitions(),
+                self.contended()
+            )?;
+            write!(f, "handed over {}, cancelled {}, ", self.handed_over(), self.cancelled())?;
+            write!(f, "skipped {}", self.skipped())?;
+        }
+        Ok(())
     }
 }
 
@@ -81,7 +90,8 @@ impl Display for Holder {
 
 impl Display for Receive {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        write!(f, "last receive {} ago by {} at {}", Age(self.age()), self.actor(), self.location())
+        let age = Age(" ", self.age(), " ago");
+        write!(f, "last receive{age} by {} at {}", self.actor(), self.location())
     }
 }
 
@@ -94,7 +104,7 @@ impl Display for Waiter {
             WaiterState::HasTurn => ": has a turn",
             WaiterState::Skipped => ": skipped",
         })?;
-        self.silent_for().map_or(Ok(()), |silence| write!(f, ", silent for {}", Age(silence)))
+        self.silent_for().map_or(Ok(()), |silence| Age(", silent for ", silence, "").fmt(f))
     }
 }
 
@@ -107,7 +117,7 @@ fn write_party(f: &mut Formatter<'_>, verb: &str, party: &Party) -> fmt::Result 
         Access::Upgrade => f.write_str("upgrade "),
         Access::Permits(permits) => write!(f, "{} ", Count(permits, "permit")),
     }?;
-    write!(f, "{verb} for {} by {} at {}", Age(party.age), party.actor, party.location)
+    write!(f, "{verb}{} by {} at {}", Age(" for ", party.age, ""), party.actor, party.location)
 }
 
 /// One line for all the items that are alike, which shows the first of them.
@@ -144,15 +154,16 @@ impl Display for Count<'_> {
     }
 }
 
-struct Age(Duration);
+/// With the words that go before and after it. All is left out if the age is too short to be known.
+struct Age(&'static str, Duration, &'static str);
 
 impl Display for Age {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        match self.0.as_millis() {
-            // The clock cannot be trusted with less.
-            ..10 => f.write_str("<10 ms"),
-            millis @ ..1_000 => write!(f, "{millis} ms"),
-            _ => write!(f, "{:.1} s", self.0.as_secs_f64()),
+        let Self(before, age, after) = self;
+        match age.as_millis() {
+            ..10 => Ok(()),
+            millis @ ..1_000 => write!(f, "{before}{millis} ms{after}"),
+            _ => write!(f, "{before}{:.1} s{after}", age.as_secs_f64()),
         }
     }
 }

@@ -10,3 +10,5 @@ mod stage;
 #[cfg(not(heartlock_loom))]
 mod staged;
 mod task;
+#[cfg(all(feature = "hang-reports", not(heartlock_loom)))]
+mod watcher;

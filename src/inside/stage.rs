@@ -8,9 +8,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::task::{Op, Task, all_wakes};
+use crate::observe::{Entry, Share, Site};
 use crate::pace::{Outcome, Trust};
 use crate::patrol::stand_in::StandIn;
-use crate::queue::{Core, Queue};
+use crate::queue::{Core, Demand, Queue, Spun, spinners};
 use crate::sys::UnsafeCell;
 use crate::sys::clock::Tick;
 use crate::sys::rig::{self, ManualClock};
@@ -71,6 +72,12 @@ impl Subject for Semaphore {
     fn hold(self: Arc<Self>) -> impl Future<Output: 'static> + 'static {
         self.acquire_owned()
     }
+}
+
+/// Spins on a node, with no race on the word first.
+pub(super) fn spin_on_a_node(lock: &impl Handle, permits: u32, end: Tick) -> Spun {
+    let entry = Entry::of(&Site::caller().wishing(lock.nature(), Share::Permits), None);
+    spinners::spin(lock.gate().core(), Demand::plain(permits), entry, end)
 }
 
 /// In a model, loom reports two accesses that the lock does not order.

@@ -12,9 +12,15 @@ use crate::sys::rig::{self, as_task};
 
 /// These are std's atomics, so in a model a wake orders nothing, and the queue cannot lean on it.
 #[derive(Default)]
-struct Alarm {
+pub(super) struct Alarm {
     is_ringing: AtomicBool,
     rings: AtomicUsize,
+}
+
+impl Alarm {
+    pub(super) fn rings(&self) -> usize {
+        self.rings.load(Relaxed)
+    }
 }
 
 impl Wake for Alarm {
@@ -52,6 +58,19 @@ impl Task {
     /// Makes this another future of `other`'s task.
     pub(super) fn beside(self, other: &Self) -> Self {
         Self { id: other.id, ..self }
+    }
+
+    /// Makes this another future of `other`'s task, which has one waker for both.
+    pub(super) fn sharing_waker_with(self, other: &Self) -> Self {
+        Self { alarm: other.alarm.clone(), ..self.beside(other) }
+    }
+
+    /// As [`queued`](Self::queued), for one that may follow another.
+    #[track_caller]
+    pub(super) fn queued_awake(self) -> Self {
+        self.poll();
+        assert!(!self.is_done(), "the task should be waiting");
+        self
     }
 
     /// Polls it once, and checks that it has to wait.
@@ -93,7 +112,7 @@ impl Task {
     }
 
     pub(super) fn wakes(&self) -> usize {
-        self.alarm.borrow().rings.load(Relaxed)
+        self.alarm.borrow().rings()
     }
 
     /// An executor answers a wake with a poll that sees what the waker did. In a model this one may

@@ -10,7 +10,7 @@ use super::guard::{MutexGuard, OwnedMutexGuard};
 use super::raw::{RawMutex, Sole};
 use crate::error::{TimeoutError, TryLockError};
 use crate::guarded::{Protects, debug_lock};
-use crate::observe::Site;
+use crate::observe::{Label, Nature, Site};
 use crate::policy::Policy;
 use crate::sys::const_fn;
 use crate::wait::{self, Acquire, Handle, Hold, Patience};
@@ -64,7 +64,8 @@ impl<T> Mutex<T> {
         /// Creates an unlocked mutex with the given policy.
         #[track_caller]
         pub const fn with_policy(value: T, policy: Policy) -> Self {
-            Self { raw: RawMutex::new(policy), data: UnsafeCell::new(value) }
+            let label = Label::caller(Nature::mutex::<T>());
+            Self { raw: RawMutex::new(policy, label), data: UnsafeCell::new(value) }
         }
     }
 
@@ -184,7 +185,7 @@ impl<T: ?Sized> Mutex<T> {
     /// std::thread::scope(|scope| drop(scope.spawn(|| *mutex.blocking_lock() += 1)));
     /// assert_eq!(*mutex.blocking_lock(), 2);
     /// ```
-    #[inline]
+    #[inline(always)]
     #[track_caller]
     pub fn blocking_lock(&self) -> MutexGuard<'_, T> {
         MutexGuard::new(wait::block(self, Sole, Site::caller()))
@@ -258,12 +259,24 @@ impl<T: ?Sized> Mutex<T> {
     }
 }
 
+impl<T: ?Sized> Mutex<T> {
+    #[track_caller]
+    pub(crate) fn peek(&self) -> Option<MutexGuard<'_, T>> {
+        Hold::peek(self, Sole, Site::caller()).ok().map(MutexGuard::new)
+    }
+}
+
 impl<T: ?Sized> Handle for Mutex<T> {
     type Gate = RawMutex;
 
     #[inline]
     fn gate(&self) -> &RawMutex {
         &self.raw
+    }
+
+    #[inline]
+    fn nature(&self) -> Nature {
+        Nature::mutex::<T>()
     }
 }
 
@@ -293,6 +306,6 @@ impl<T: Default> Default for Mutex<T> {
 
 impl<T: ?Sized + fmt::Debug> fmt::Debug for Mutex<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        debug_lock(f, "Mutex", self.try_lock().ok().as_deref())
+        debug_lock(f, "Mutex", self.peek().as_deref())
     }
 }

@@ -1,7 +1,7 @@
 //! The mutex without its data: one permit.
 
 use crate::guarded::Exclusive;
-use crate::observe::{Label, LockKind, Share};
+use crate::observe::{Label, Nature, Share};
 use crate::policy::Policy;
 use crate::queue::{Core, Demand};
 use crate::sys::const_fn;
@@ -11,9 +11,8 @@ pub(crate) struct RawMutex(pub(super) Core);
 
 impl RawMutex {
     const_fn! {
-        #[track_caller]
-        pub(super) const fn new(policy: Policy) -> Self {
-            Self(Core::new(1, policy).labelled(Label::caller(LockKind::Mutex)))
+        pub(super) const fn new(policy: Policy, label: Label) -> Self {
+            Self(Core::new(1, policy).labelled(label))
         }
     }
 
@@ -36,6 +35,12 @@ impl Handle for RawMutex {
     #[inline]
     fn gate(&self) -> &Self {
         self
+    }
+
+    /// A mapped guard has forgotten the type, but never waits.
+    #[inline]
+    fn nature(&self) -> Nature {
+        Nature::mutex::<()>()
     }
 }
 

@@ -1,68 +1,33 @@
-//! The hooks that diagnostics hang on. Without the feature, all are empty and take no space.
+//! What the locks record of themselves, for [`diagnostics`](crate::diagnostics) to read.
+//!
+//! ```text
+//!  a holder ----> a slot of its thread's ledger --------+
+//!  a waiter ----> its own node -------------------------+--> the monitor, inspect(), report()
+//!  a receiver --> its channel's outlet -----------------+
+//!  a refusal, a timeout or a skip --> the desk ---------+
+//! ```
+//!
+//! Reports are paid for when a lock stalls, and not when it is taken. So no acquisition or hand-over
+//! reads a clock, makes a read-modify-write or calls `tracing` for their sake. The `meter` counts and
+//! times them for the metrics, and only with the `diagnostics` feature.
 
-#[cfg_attr(feature = "diagnostics", path = "on/mod.rs")]
-#[cfg_attr(not(feature = "diagnostics"), path = "off.rs")]
-pub(crate) mod hooks;
+mod terms;
 
-#[cfg(feature = "sync")]
-pub(crate) use hooks::Outlet;
-pub(crate) use hooks::{ENABLED, Entry, Holding, Journal, Label, Observer, Site, Tag, Wish};
+#[cfg(not(feature = "hang-reports"))]
+mod off;
+#[cfg(not(feature = "hang-reports"))]
+pub(crate) use off::*;
 
-/// What sort of thing is waited for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[non_exhaustive]
-#[cfg_attr(not(feature = "diagnostics"), allow(unreachable_pub, dead_code))]
-pub enum LockKind {
-    /// A `Mutex` or a `RobustMutex`.
-    Mutex,
-    /// An `RwLock`.
-    RwLock,
-    /// A `Semaphore`, such as the one in a tower limit.
-    Semaphore,
-    /// A bounded channel, whose waiters are its senders.
-    Channel,
-    /// A `OnceCell`, whose holder is the initialiser that is running.
-    OnceCell,
-}
+#[cfg(feature = "hang-reports")]
+pub(crate) mod on;
+#[cfg(feature = "hang-reports")]
+pub(crate) use on::hooks::*;
 
-/// How much of a lock a holder has, or a waiter wants.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Share {
-    Mutex,
-    Read,
-    UpgradableRead,
-    Write,
-    /// A write by the upgradable reader, which does not wait for its own hold.
-    Upgrade,
-    Permits(usize),
-    /// A condvar's listener, which waits for no share of anything.
-    Notification,
-}
+#[cfg(feature = "hang-reports")]
+#[cfg_attr(not(feature = "diagnostics"), path = "no_meter.rs")]
+pub(crate) mod meter;
 
-/// How a wait ended.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Ending {
-    Took,
-    Handed,
-    /// A spinner has lost its race, and will now wait as anyone does.
-    Lost,
-    Cancelled,
-    Closed,
-}
+#[cfg(feature = "hang-reports")]
+pub(crate) mod nature;
 
-/// How firmly a hold belongs to whoever took it.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Tie {
-    /// Its guard borrows the lock, and so seldom leaves its task.
-    Borrowed,
-    /// Its guard owns the lock, usually in order to be sent to another task.
-    Owned,
-}
-
-impl Tie {
-    /// For a guard that reaches its lock through a `P`. An `Arc` needs a drop, and a `&` does not.
-    #[inline(always)]
-    pub(crate) const fn of<P>() -> Self {
-        if std::mem::needs_drop::<P>() { Self::Owned } else { Self::Borrowed }
-    }
-}
+pub(crate) use terms::{Attempt, Ending, Share, Stake, Tie};

@@ -8,4 +8,4 @@ pub(crate) mod stand_in;
 mod watch;
 pub(crate) mod watchdog;
 
-pub(crate) use watch::{Next, Patrolled, Phase, Watch, period_nanos};
+pub(crate) use watch::{Errand, LONGEST_PERIOD_NANOS, Next, Patrolled, Phase, Watch, period_nanos};

@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 use std::sync::Weak;
 
-use super::watch::{Next, Patrolled, Watch};
+use super::watch::{Errand, Next, Patrolled, Watch};
+use crate::observe;
 use crate::sys::clock::Tick;
 use crate::sys::os;
 use crate::sys::panic::deliver;
@@ -28,8 +29,12 @@ pub(super) struct Rota {
 }
 
 impl Rota {
-    /// Its first tick is due at once.
-    pub(super) fn add(&mut self, queue: Weak<dyn Patrolled>) {
+    /// Its first tick, if it is to have any, is due at once.
+    pub(super) fn add(&mut self, queue: Weak<dyn Patrolled>, errand: Errand) {
+        queue.upgrade().into_iter().for_each(Patrolled::list);
+        if errand == Errand::List {
+            return;
+        }
         let post = Post { queue, watch: Watch::default(), period_nanos: 0, was_late: false };
         self.posts.entry(Tick::ZERO).or_default().push(post);
         self.len += 1;
@@ -80,6 +85,7 @@ impl Post {
         // A fork in the middle of a tick would leave the child with a queue that is locked. The wakes
         // come after that, since a waker may need a lock that the forking thread has.
         let next = os::between_forks(|| queue.tick(&mut self.watch, elapsed, &mut wakes));
+        observe::let_skips_be_logged();
         deliver(wakes);
         next
     }

@@ -5,7 +5,7 @@ use std::task::Waker;
 
 /// A tick takes a core from a worker for a moment, so a short grace has few of them.
 const SHORTEST_PERIOD_NANOS: u64 = 2_500_000;
-const LONGEST_PERIOD_NANOS: u64 = 125_000_000;
+pub(crate) const LONGEST_PERIOD_NANOS: u64 = 125_000_000;
 
 /// The time between ticks. A grace begins at the first tick that sees a turn, so a skip is late by up
 /// to one of these.
@@ -18,6 +18,17 @@ pub(crate) const fn period_nanos(grace_nanos: u64) -> u64 {
 pub(crate) trait Patrolled: Send + Sync + 'static {
     /// It runs no foreign code. Its wakes go into `wakes`, for the caller to deliver.
     fn tick(self: Arc<Self>, watch: &mut Watch, elapsed: u64, wakes: &mut Vec<Waker>) -> Next;
+
+    /// Tells the monitor of hang reports that the queue is in use.
+    fn list(self: Arc<Self>);
+}
+
+/// Why a queue has come to the watchdog. It is [listed](Patrolled::list) in either case, so that a
+/// first waiter pays for one errand and not for two. Bench: `await/per-key`.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Errand {
+    Patrol,
+    List,
 }
 
 /// When a queue wants its next tick, in nanoseconds.

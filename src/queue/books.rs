@@ -8,6 +8,7 @@ use super::demand::{Needs, Ticket};
 use super::node::{Node, Record, State};
 use super::spinner::Spinner;
 use crate::list::Ring;
+use crate::observe::Notes;
 use crate::patrol::Watch;
 use crate::patrol::watchdog::Duty;
 use crate::sys::clock::{Stamp, Tick};
@@ -54,6 +55,8 @@ pub(crate) struct Books {
     pub(super) is_last_passable: bool,
     /// Somebody has answered a turn since the last tick.
     pub(super) has_moved: bool,
+    /// Somebody has taken a turn since the monitor of hang reports last looked.
+    pub(super) has_served: bool,
     /// A caller would have fitted, but for a first waiter that does not. It may have given up since.
     pub(super) holds_back: bool,
     pub(super) duty: Duty,
@@ -74,6 +77,9 @@ pub(crate) struct Books {
     pub(super) last_reading: Stamp,
     /// When a caller first found that the queue had stopped moving.
     pub(super) stopped_at: Option<Stamp>,
+    /// The `Skipped` nodes, where reports can find them.
+    pub(super) skipped: Ring<Record>,
+    pub(crate) notes: Notes,
 }
 
 impl Books {
@@ -83,6 +89,7 @@ impl Books {
             next_ticket: Ticket::AHEAD_OF_ALL.next(),
             is_last_passable: false,
             has_moved: true,
+            has_served: false,
             holds_back: false,
             duty: Duty::NONE,
             patrol: Patrol::Undecided,
@@ -94,6 +101,8 @@ impl Books {
             asked: 0,
             last_reading: Stamp::default(),
             rests: 0,
+            skipped: Ring::EMPTY,
+            notes: Notes::default(),
             ordered_until: Ticket::AHEAD_OF_ALL,
         }
     }

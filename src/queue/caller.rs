@@ -4,7 +4,6 @@
 use std::ptr;
 use std::task::Waker;
 
-use crate::runtime;
 use crate::sys::thread_number;
 
 #[derive(Clone, Copy)]
@@ -38,9 +37,9 @@ impl Caller {
     }
 
     #[inline(always)]
-    pub(crate) fn current(waker: &Waker) -> Self {
+    pub(crate) fn new(task: Option<u64>, waker: &Waker) -> Self {
         Self {
-            task: runtime::task_id().map_or_else(|| !thread_number(), |id| id as u32),
+            task: task.map_or_else(|| !thread_number(), |id| id as u32),
             data: (waker.data().addr() >> 3) as u16,
             vtable: (ptr::from_ref(waker.vtable()).addr() >> 3) as u16,
         }

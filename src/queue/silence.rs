@@ -42,9 +42,6 @@ impl QueueGuard<'_> {
 
     /// Suspects a waiter, and gives its waker if it has yet to be woken.
     pub(super) fn suspect(&self, node: &Node) -> Option<Waker> {
-        if !node.has_turn() && node.hearing() < Hearing::Suspect {
-            self.queue.journal.give_turn(node.entry);
-        }
         let waker = node.rouse();
         node.set_hearing(node.hearing().max(Hearing::Suspect));
         waker

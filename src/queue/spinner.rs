@@ -4,6 +4,7 @@ use std::ptr::NonNull;
 
 use super::demand::Demand;
 use super::flags::Flags;
+use crate::observe::Entry;
 use crate::sys::atomic::Ordering::Acquire;
 use crate::sys::atomic::{AtomicU8, AtomicU32};
 
@@ -26,6 +27,8 @@ pub(super) struct Spinner {
     /// Relaxed: a heartbeat that seems older than it is only makes its spinner start again.
     pub(super) heartbeat: AtomicU32,
     pub(super) ending: AtomicU8,
+    #[cfg_attr(not(feature = "hang-reports"), expect(dead_code, reason = "only reports read it"))]
+    pub(super) entry: Entry,
 }
 
 impl Spinner {

@@ -11,6 +11,7 @@ use super::guard::QueueGuard;
 use super::spinner::{Spinner, Spun};
 use super::turns::give_turns;
 use crate::list;
+use crate::observe::Entry;
 use crate::sys::atomic::Ordering::{Relaxed, Release};
 use crate::sys::atomic::{AtomicU8, AtomicU32};
 use crate::sys::clock::{Stamp, Tick};
@@ -20,20 +21,26 @@ use crate::sys::spin_loop;
 const STALE_NANOS: u64 = 20_000;
 
 /// Spins for `demand` until `end`.
-pub(crate) fn spin(core: &Core, demand: Demand, end: Tick) -> Spun {
+pub(crate) fn spin(core: &Core, demand: Demand, entry: Entry, end: Tick) -> Spun {
     let (queue, mut now) = (core.queue_or_new(), Tick::now());
     let (heartbeat, ending) = (AtomicU32::new(now.stamp().0), AtomicU8::new(Spun::InVain as u8));
-    let node = &list::Node::new(Spinner { flags: (&core.flags).into(), demand, heartbeat, ending });
+    let flags = (&core.flags).into();
+    let node = &list::Node::new(Spinner { flags, demand, heartbeat, ending, entry });
     let mut guard = QueueGuard::lock(queue);
     // A waiter that has been woken may need this very thread.
-    if guard.has_waiters() || !guard.turns.is_empty() || !guard.aside.is_empty() {
+    if guard.has_anyone() {
         return Spun::TurnedAway;
     }
     // With no key to tell them apart, a node goes last.
     // SAFETY: the node does not move, since it is borrowed. Nothing below unwinds, as wakers' panics
     // are caught, and this returns only once the node has been unlinked.
     unsafe { guard.spinners.insert(node, |_| ()) };
-    give_turns(guard);
+    // Otherwise nothing is due, and a slow start would only have it find its own heartbeat stale.
+    if demand.fits(guard.free()) || core.is_closed() {
+        give_turns(guard);
+    } else {
+        drop(guard);
+    }
     while now < end {
         match node.ending() {
             Spun::InVain => spin_loop(),

@@ -286,13 +286,14 @@ impl<T: Default> Default for RobustMutex<T> {
 
 impl<T: ?Sized + fmt::Debug> fmt::Debug for RobustMutex<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.try_lock() {
-            Ok(Err(abandoned)) => f
+        match self.0.peek().map(|guard| Update::begin(guard, Location::caller(), RobustMutexGuard))
+        {
+            Some(Err(abandoned)) => f
                 .debug_struct("RobustMutex")
                 .field("data", abandoned.get_ref())
                 .field("abandoned_at", &format_args!("{}", abandoned.location()))
                 .finish(),
-            other => debug_lock(f, "RobustMutex", other.ok().and_then(Result::ok).as_deref()),
+            other => debug_lock(f, "RobustMutex", other.and_then(Result::ok).as_deref()),
         }
     }
 }

@@ -11,7 +11,7 @@
 
 use super::slots::{Bias, Mark};
 use crate::guarded::{Exclusive, Ref, WeakensTo};
-use crate::observe::{Label, LockKind, Share};
+use crate::observe::{Label, Nature, Share};
 use crate::policy::Policy;
 use crate::queue::{Core, Demand, Kind};
 use crate::sys::const_fn;
@@ -32,14 +32,14 @@ impl RawRwLock {
 
     const_fn! {
         #[track_caller]
-        pub(super) const fn new(places: u32, policy: Policy) -> Self {
+        pub(super) const fn new(places: u32, policy: Policy, label: Label) -> Self {
             assert!(places != 0, "a RwLock may not be created with 0 readers");
             assert!(
                 places <= Self::MOST_PLACES,
                 "a RwLock may not be created with more than 536870911 readers"
             );
             let permits = places * PLACE + RIGHT_TO_UPGRADE;
-            let core = Core::new(permits as usize, policy).labelled(Label::caller(LockKind::RwLock));
+            let core = Core::new(permits as usize, policy).labelled(label);
             Self { core, permits, bias: Bias::new() }
         }
     }
@@ -71,6 +71,12 @@ impl Handle for RawRwLock {
     #[inline]
     fn gate(&self) -> &Self {
         self
+    }
+
+    /// A mapped guard has forgotten the type, but never waits.
+    #[inline]
+    fn nature(&self) -> Nature {
+        Nature::rwlock::<()>()
     }
 }
 

@@ -7,7 +7,7 @@ use super::future::{Acquire, AcquireOwned};
 use super::raw::{self, Permits, RawSemaphore};
 use super::{OwnedSemaphorePermit, SemaphorePermit};
 use crate::error::TryAcquireError;
-use crate::observe::Site;
+use crate::observe::{Nature, Site};
 use crate::policy::Policy;
 use crate::sys::const_fn;
 use crate::wait::{self, Handle, Hold, Refusal};
@@ -85,7 +85,7 @@ impl Semaphore {
     /// For a semaphore that is a part of something else.
     #[cfg(any(feature = "sync", feature = "tower"))]
     pub(crate) fn labelled(self, label: crate::observe::Label) -> Self {
-        Self(RawSemaphore(self.0.0.labelled(label)))
+        Self(RawSemaphore(self.0.0.labelled(label), label.nature()))
     }
 
     /// How many permits nobody holds or is waiting for.
@@ -106,6 +106,7 @@ impl Semaphore {
 
     /// Releases `n` permits that have been taken and forgotten.
     #[cfg(feature = "sync")]
+    #[inline]
     pub(crate) fn give_back(&self, n: usize) {
         self.0.add(n);
     }
@@ -305,6 +306,11 @@ impl Handle for Semaphore {
     #[inline]
     fn gate(&self) -> &RawSemaphore {
         &self.0
+    }
+
+    #[inline]
+    fn nature(&self) -> Nature {
+        self.0.1
     }
 }
 

@@ -16,6 +16,7 @@ pub struct SemaphorePermit<'a>(pub(super) Hold<&'a Semaphore, Permits>);
 
 impl SemaphorePermit<'_> {
     /// Never gives these permits back.
+    #[inline]
     pub fn forget(self) {
         self.0.forget();
     }
@@ -66,6 +67,7 @@ pub struct OwnedSemaphorePermit(pub(crate) Hold<Arc<Semaphore>, Permits>);
 
 impl OwnedSemaphorePermit {
     /// As [`SemaphorePermit::forget`].
+    #[inline]
     pub fn forget(self) {
         self.0.forget();
     }

@@ -1,6 +1,6 @@
 //! The semaphore's count.
 
-use crate::observe::{Label, LockKind, Share};
+use crate::observe::{Label, Nature, Share};
 use crate::policy::Policy;
 use crate::queue::{self, Core, Demand, QueueGuard};
 use crate::sys::const_fn;
@@ -15,7 +15,7 @@ fn overflow(permits: usize) -> ! {
     panic!("number of added permits ({permits}) would overflow MAX_PERMITS ({MAX_PERMITS})")
 }
 
-pub(crate) struct RawSemaphore(pub(super) Core);
+pub(crate) struct RawSemaphore(pub(super) Core, pub(super) Nature);
 
 impl RawSemaphore {
     const_fn! {
@@ -27,7 +27,8 @@ impl RawSemaphore {
                 _ => "a semaphore may not have more than MAX_PERMITS permits (2305843009213693951)",
             };
             assert!(permits <= MAX_PERMITS, "{}", too_many);
-            Self(Core::new(permits, policy).labelled(Label::caller(LockKind::Semaphore)))
+            let nature = Nature::semaphore(permits);
+            Self(Core::new(permits, policy).labelled(Label::caller(nature)), nature)
         }
     }
 
@@ -35,7 +36,7 @@ impl RawSemaphore {
     #[track_caller]
     pub(super) fn add(&self, permits: usize) {
         assert!(permits <= MAX_PERMITS, "cannot add more than MAX_PERMITS permits ({MAX_PERMITS})");
-        self.0.observe(|it| it.add_permits(permits));
+        self.0.observer().add_permits(permits);
         if !self.0.release(permits, MAX_PERMITS) {
             overflow(permits);
         }
@@ -48,7 +49,7 @@ impl RawSemaphore {
     /// Removes up to `permits` spare ones, and gives how many that was.
     pub(super) fn forget(&self, permits: usize) -> usize {
         let forgotten = self.0.take_spare(|spare| spare.min(permits as u64)) as usize;
-        self.0.observe(|it| it.remove_permits(forgotten));
+        self.0.observer().remove_permits(forgotten);
         forgotten
     }
 
@@ -56,7 +57,7 @@ impl RawSemaphore {
     pub(super) fn shrink(&self, permits: usize) {
         let has_shrunk = permits <= MAX_PERMITS && self.0.take_on_credit(permits, MOST_DEBT);
         assert!(has_shrunk, "cannot shrink a semaphore by so many permits ({permits})");
-        self.0.observe(|it| it.remove_permits(permits));
+        self.0.observer().remove_permits(permits);
     }
 
     pub(super) fn close(&self) {
@@ -92,7 +93,12 @@ impl Access<RawSemaphore> for Permits {
 
     #[inline]
     fn share(self) -> Share {
-        Share::Permits(self.0)
+        Share::Permits
+    }
+
+    #[inline]
+    fn permits(self) -> usize {
+        self.0
     }
 
     #[inline]

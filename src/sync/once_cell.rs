@@ -8,7 +8,7 @@ use std::sync::{Arc, OnceLock};
 use tokio::sync::SetError;
 
 use crate::future::AcquireOwned;
-use crate::observe::{Label, LockKind};
+use crate::observe::{Label, Nature};
 use crate::run::Caller;
 use crate::sys::const_fn;
 use crate::{OwnedSemaphorePermit, Policy, Semaphore, TryAcquireError};
@@ -69,7 +69,7 @@ impl<T> OnceCell<T> {
         /// Creates an empty cell whose callers wait under `policy`.
         #[track_caller]
         pub const fn with_policy(policy: Policy) -> Self {
-            Self::of(Value::Awaited(OnceLock::new()), policy, Label::caller(LockKind::OnceCell))
+            Self::of(Value::Awaited(OnceLock::new()), policy, Label::caller(Nature::cell::<T>()))
         }
     }
 
@@ -86,7 +86,7 @@ impl<T> OnceCell<T> {
         /// Creates a full cell.
         #[track_caller]
         pub const fn const_new_with(value: T) -> Self {
-            Self::of(Value::Given(value), Policy::UNSET, Label::caller(LockKind::OnceCell))
+            Self::of(Value::Given(value), Policy::UNSET, Label::caller(Nature::cell::<T>()))
         }
     }
 

@@ -35,15 +35,6 @@ pub(crate) fn only_cpu() -> Option<u32> {
     (!thread::available_parallelism().is_ok_and(|cpus| cpus.get() > 1)).then_some(0)
 }
 
-/// Starts a detached thread with every signal blocked, so that it takes none that the program
-/// means to `sigwait` for. False if it cannot be started.
-pub(crate) fn spawn(name: &'static str, body: fn()) -> bool {
-    super::HAS_WATCHDOG && {
-        keep_this_code_loaded();
-        Job { name, body }.launch()
-    }
-}
-
 /// If the crate is in a shared library, unloading that would take the code from under its threads.
 fn keep_this_code_loaded() {
     static IS_DONE: AtomicBool = AtomicBool::new(false);
@@ -86,48 +77,54 @@ fn keep_this_code_loaded() {
     }
 }
 
-struct Job {
-    name: &'static str,
-    body: fn(),
+/// What one of the crate's threads is called, and runs.
+pub(crate) struct Job {
+    pub(crate) name: &'static str,
+    pub(crate) body: fn(),
 }
 
 impl Job {
+    /// Starts a detached thread with every signal blocked, so that it takes none that the program
+    /// means to `sigwait` for. False if it cannot be started.
+    pub(crate) fn spawn(&'static self) -> bool {
+        super::HAS_WATCHDOG && {
+            keep_this_code_loaded();
+            self.launch()
+        }
+    }
+
     /// On Rust 1.85 this panics in a thread's last destructors (rust-lang/rust#138696).
-    fn spawn(&self) -> bool {
+    fn spawn_with_std(&self) -> bool {
         thread::Builder::new().name(self.name.into()).spawn(self.body).is_ok()
     }
 
-    /// The caller may be in its last destructors, so a bare thread calls std in its place.
+    /// The caller may be in its last destructors, or in the program's allocator. So a bare thread
+    /// calls std in its place.
     #[cfg(unix)]
-    fn launch(self) -> bool {
+    fn launch(&'static self) -> bool {
         extern "C" fn launcher(job: *mut libc::c_void) -> *mut libc::c_void {
             // Here, because detaching another thread can race with its exit.
             // SAFETY: nobody else uses this thread's id.
             unsafe { libc::pthread_detach(libc::pthread_self()) };
-            // SAFETY: `launch` boxed it, and has given it up.
-            let job = *unsafe { Box::from_raw(job.cast::<Job>()) };
+            // SAFETY: `launch` has passed a `&'static Job`.
+            let job = unsafe { &*job.cast::<Job>() };
             // The caller has been told that it has a thread.
-            if !job.spawn() {
+            if !job.spawn_with_std() {
                 (job.body)();
             }
             std::ptr::null_mut()
         }
 
-        let (job, mut id) = (Box::into_raw(Box::new(self)), std::mem::MaybeUninit::uninit());
-        // SAFETY: `id` is a place for one, and `launcher` takes a boxed job.
-        let error = with_signals_blocked(|| unsafe {
-            libc::pthread_create(id.as_mut_ptr(), std::ptr::null(), launcher, job.cast())
-        });
-        if error != 0 {
-            // SAFETY: no thread has the job.
-            drop(unsafe { Box::from_raw(job) });
-        }
-        error == 0
+        let (job, mut id) = (std::ptr::from_ref(self).cast_mut(), std::mem::MaybeUninit::uninit());
+        // SAFETY: `id` is a place for one, and `launcher` only reads the job, which is never freed.
+        with_signals_blocked(|| unsafe {
+            libc::pthread_create(id.as_mut_ptr(), std::ptr::null(), launcher, job.cast()) == 0
+        })
     }
 
     #[cfg(not(unix))]
-    fn launch(self) -> bool {
-        super::panic::contain(|| self.spawn()).unwrap_or(false)
+    fn launch(&self) -> bool {
+        super::panic::contain(|| self.spawn_with_std()).unwrap_or(false)
     }
 }
 

@@ -7,7 +7,7 @@ use tower_layer::Layer;
 
 use super::service::ConcurrencyLimit;
 use crate::Semaphore;
-use crate::observe::{Label, LockKind, Site};
+use crate::observe::{Label, Nature, Site};
 
 /// Gives each service that it wraps a [`ConcurrencyLimit`] of its own.
 #[derive(Clone)]
@@ -22,7 +22,7 @@ impl ConcurrencyLimitLayer {
     /// Each service will have at most `max` requests in progress.
     #[track_caller]
     pub const fn new(max: usize) -> Self {
-        Self { max, built_at: Site::caller(), label: Label::caller(LockKind::Semaphore) }
+        Self { max, built_at: Site::caller(), label: Label::caller(Nature::semaphore(max)) }
     }
 }
 

@@ -1,9 +1,12 @@
 //! Taking a lock without waiting.
 
 use super::race;
+use crate::observe::Wish;
 use crate::queue::{Core, Demand, Kind, Mode, QueueGuard, aside, follow, give_turns};
 
+/// It is a whole word, or a `Result` would move the field of a hold that it overlaps in pieces.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[repr(usize)]
 pub(crate) enum Refusal {
     /// Holders have too much of the lock, or it is kept for waiters.
     Busy,
@@ -23,6 +26,13 @@ pub(super) fn try_take(core: &Core, demand: Demand) -> Result<(), Refusal> {
     // It may have been refused for a close that has come since.
     let refusal = || if core.is_closed() { Refusal::Closed } else { Refusal::Busy };
     has_taken.then_some(()).ok_or_else(refusal)
+}
+
+#[inline(always)]
+pub(super) fn note_refusal(core: &Core, wish: Wish, refusal: Refusal) {
+    if refusal == Refusal::Busy {
+        core.observer().note_refusal(wish, core.policy());
+    }
 }
 
 fn attempt(core: &Core, demand: Demand) -> bool {

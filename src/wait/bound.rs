@@ -34,11 +34,14 @@ impl<'a> BoundWaiter<'a> {
     pub(crate) fn step(self: Pin<&mut Self>, sleeper: Sleeper<'_>) -> Option<Ending> {
         let this = self.project();
         if this.ending.is_none() {
-            let step = Step { core: this.core, request: *this.request, sleeper };
+            let (Request { demand, wish }, waiter) = (*this.request, &this.waiter);
+            let step = Step { core: this.core, demand, sleeper };
             // SAFETY: the waiter is pinned, its lock and request never change, and `drop` cancels
             // the wait (W).
-            if let Poll::Ready(ending) = unsafe { this.waiter.step(step, this.waiter.has_joined()) }
-            {
+            let progress = unsafe {
+                if waiter.has_joined() { waiter.answer(step) } else { waiter.arrive(step, &wish) }
+            };
+            if let Poll::Ready(ending) = progress {
                 *this.ending = Some(ending);
             }
         }
@@ -73,7 +76,7 @@ impl PinnedDrop for BoundWaiter<'_> {
     fn drop(self: Pin<&mut Self>) {
         if self.waiter.has_joined() {
             // SAFETY: the waiter has joined this lock's queue.
-            unsafe { self.waiter.cancel(self.core) };
+            unsafe { self.waiter.cancel(self.core, self.request.wish.nature()) };
         }
     }
 }

@@ -4,8 +4,8 @@ use std::mem::ManuallyDrop;
 use std::ptr;
 use std::sync::Arc;
 
-use super::attempt::{Refusal, try_take};
-use crate::observe::{Holding, Share, Site, Tie};
+use super::attempt::{Refusal, note_refusal, try_take};
+use crate::observe::{Attempt, Holding, Nature, Share, Site, Stake, Tie, Wish};
 use crate::queue::{Core, Demand};
 
 /// A raw lock: a count of permits, with a queue.
@@ -26,6 +26,13 @@ pub(crate) trait Handle {
     type Gate: Gate;
 
     fn gate(&self) -> &Self::Gate;
+
+    fn nature(&self) -> Nature;
+
+    #[inline(always)]
+    fn wish(&self, access: impl Access<Self::Gate>, site: Site) -> Wish {
+        site.wishing(self.nature(), access.share())
+    }
 }
 
 impl<H: Handle + ?Sized> Handle for &H {
@@ -34,6 +41,11 @@ impl<H: Handle + ?Sized> Handle for &H {
     #[inline]
     fn gate(&self) -> &H::Gate {
         H::gate(self)
+    }
+
+    #[inline]
+    fn nature(&self) -> Nature {
+        H::nature(self)
     }
 }
 
@@ -44,6 +56,11 @@ impl<H: Handle + ?Sized> Handle for Arc<H> {
     fn gate(&self) -> &H::Gate {
         H::gate(self)
     }
+
+    #[inline]
+    fn nature(&self) -> Nature {
+        H::nature(self)
+    }
 }
 
 /// A way to hold a lock: alone, as a reader, or by some permits.
@@ -51,6 +68,12 @@ pub(crate) trait Access<G: Gate>: Copy {
     fn demand(self, gate: &G) -> Demand;
 
     fn share(self) -> Share;
+
+    /// For reports, if the share is some permits.
+    #[inline(always)]
+    fn permits(self) -> usize {
+        0
+    }
 
     /// The inline attempt. What it gives is what has to be released.
     #[inline(always)]
@@ -90,26 +113,38 @@ pub(crate) struct Hold<P: Handle, A: Access<P::Gate>> {
 }
 
 impl<P: Handle, A: Access<P::Gate>> Hold<P, A> {
+    #[inline(always)]
+    fn stake(access: A) -> Stake {
+        Stake { share: access.share(), permits: access.permits(), tie: Tie::of::<P>() }
+    }
+
     /// # Safety
     /// The caller has taken `access` from the lock, and nothing else will give it back.
-    #[inline]
-    pub(super) unsafe fn taken(handle: P, access: A, site: Site) -> Self {
-        let entry =
-            handle.gate().core().observe(|it| it.begin_hold(site, access.share(), Tie::of::<P>()));
-        Self { handle, access, entry: entry.unwrap_or(Holding::NONE) }
+    #[inline(always)]
+    pub(super) unsafe fn taken(handle: P, access: A, site: Site, attempt: Attempt) -> Self {
+        let (wish, observer) = (handle.wish(access, site), handle.gate().core().observer());
+        Self { entry: observer.begin_hold(wish, Self::stake(access), attempt), handle, access }
     }
 
     /// Never waits, and never passes a waiter that may not be passed.
     #[inline]
     pub(crate) fn try_new(handle: P, access: A, site: Site) -> Result<Self, Denied<P>> {
+        Self::peek(handle, access, site).inspect_err(|Denied { handle, refusal }| {
+            note_refusal(handle.gate().core(), handle.wish(access, site), *refusal);
+        })
+    }
+
+    /// The same for `Debug`, which does not count as wanting the lock.
+    #[inline]
+    pub(crate) fn peek(handle: P, access: A, site: Site) -> Result<Self, Denied<P>> {
         let gate = handle.gate();
         let result = access.take_at_once(gate).map(Ok).unwrap_or_else(|| {
             access.call_in_permits(gate);
             try_take(gate.core(), access.demand(gate)).map(|()| access)
         });
         match result {
-            // SAFETY: just taken.
-            Ok(access) => Ok(unsafe { Self::taken(handle, access, site) }),
+            // SAFETY: `access` has just been taken from this lock, and only the new hold gives it back.
+            Ok(access) => Ok(unsafe { Self::taken(handle, access, site, Attempt::Try) }),
             Err(refusal) => Err(Denied { handle, refusal }),
         }
     }
@@ -140,8 +175,8 @@ impl<P: Handle, A: Access<P::Gate>> Hold<P, A> {
     /// Ends the hold without giving anything back.
     #[inline]
     pub(crate) fn forget(self) -> P {
-        let (handle, _, entry) = self.into_parts();
-        handle.gate().core().observe(|it| it.end_hold(entry));
+        let (handle, access, entry) = self.into_parts();
+        handle.gate().core().observer().end_hold(entry, access.share());
         handle
     }
 
@@ -161,9 +196,9 @@ impl<P: Handle, A: Access<P::Gate>> Hold<P, A> {
         access: B,
         rebind: impl FnOnce(P) -> Q,
     ) -> Hold<Q, B> {
-        let (handle, _, entry) = self.into_parts();
-        let handle = rebind(handle);
-        handle.gate().core().observe(|it| it.change_hold(entry, access.share(), Tie::of::<Q>()));
+        let (handle, old, entry) = self.into_parts();
+        let (handle, stake) = (rebind(handle), Hold::<Q, B>::stake(access));
+        handle.gate().core().observer().change_hold(entry, old.share(), stake);
         Hold { handle, access, entry }
     }
 
@@ -172,7 +207,7 @@ impl<P: Handle, A: Access<P::Gate>> Hold<P, A> {
     #[inline]
     pub(crate) unsafe fn set_access(&mut self, access: A) {
         self.access = access;
-        self.gate().core().observe(|it| it.change_hold(self.entry, access.share(), Tie::of::<P>()));
+        self.gate().core().observer().change_hold(self.entry, access.share(), Self::stake(access));
     }
 
     /// A second hold with the same origin.
@@ -184,8 +219,8 @@ impl<P: Handle, A: Access<P::Gate>> Hold<P, A> {
     where
         P: Clone,
     {
-        let entry = self.gate().core().observe(|it| it.copy_hold(self.entry, access.share()));
-        Self { handle: self.handle.clone(), access, entry: entry.unwrap_or(Holding::NONE) }
+        let entry = self.gate().core().observer().copy_hold(self.entry, Self::stake(access));
+        Self { handle: self.handle.clone(), access, entry }
     }
 }
 
@@ -197,12 +232,17 @@ impl<P: Handle, A: Access<P::Gate>> Handle for Hold<P, A> {
     fn gate(&self) -> &P::Gate {
         self.handle.gate()
     }
+
+    #[inline]
+    fn nature(&self) -> Nature {
+        self.handle.nature()
+    }
 }
 
 impl<P: Handle, A: Access<P::Gate>> Drop for Hold<P, A> {
     #[inline]
     fn drop(&mut self) {
-        self.gate().core().observe(|it| it.end_hold(self.entry));
+        self.gate().core().observer().end_hold(self.entry, self.access.share());
         self.access.release(self.gate());
     }
 }

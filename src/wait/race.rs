@@ -8,10 +8,11 @@
 //! A racer goes ahead of nobody but other racers, and those whom the policy lets it pass.
 
 use super::pauses::Pauses;
-use super::request::{Racer, Request};
-use crate::observe::Ending;
+use super::request::Racer;
+use crate::observe::{Entry, Wish};
 use crate::pace::{self, Outcome};
 use crate::queue::{Core, Demand, Kind, Mode, Spun, Summary, passes, spinners};
+use crate::runtime;
 use crate::sys::clock::Tick;
 use crate::sys::cpu::give_way;
 use crate::sys::has_several_cpus;
@@ -46,14 +47,13 @@ impl Racer {
 
 /// True if the caller has got what it asks for. If not, it has left no trace in the queue.
 #[inline(always)]
-pub(super) fn race(core: &Core, request: Request, racer: Racer) -> bool {
+pub(super) fn race(core: &Core, demand: Demand, wish: &Wish, racer: Racer) -> bool {
     let summary = core.summary();
-    summary.mode() != Mode::Barred && begin(core, request, racer, summary)
+    summary.mode() != Mode::Barred && begin(core, demand, wish, racer, summary)
 }
 
 #[inline(never)]
-fn begin(core: &Core, request: Request, racer: Racer, summary: Summary) -> bool {
-    let demand = request.demand;
+fn begin(core: &Core, demand: Demand, wish: &Wish, racer: Racer, summary: Summary) -> bool {
     match (summary.mode(), racer) {
         (Mode::Passing, _) if pass(core, demand) => return true,
         // A thread that has been asked needs a core, which this one would keep by spinning.
@@ -67,7 +67,7 @@ fn begin(core: &Core, request: Request, racer: Racer, summary: Summary) -> bool 
     }
     // An urgent request waits behind nobody, not even a spinner.
     let may_race = demand.kind != Kind::Urgent && demand.permits != 0;
-    may_race && core.flags.trust().allows_spin() && run(core, request, racer)
+    may_race && core.flags.trust().allows_spin() && run(core, demand, wish, racer)
 }
 
 /// For a lock that has room, but that another thread has just changed. That says nothing of its holds.
@@ -81,10 +81,11 @@ fn retry_after_collision(core: &Core, demand: Demand, racer: Racer) -> bool {
 }
 
 #[inline(never)]
-fn run(core: &Core, request: Request, racer: Racer) -> bool {
+fn run(core: &Core, demand: Demand, wish: &Wish, racer: Racer) -> bool {
     let budget @ 1.. = racer.budget(core) else { return false };
     let start = Tick::now();
-    let (mut spun, mut now) = round(core, request, Pauses::begin(start, budget, racer.deadline()));
+    let (mut spun, mut now) =
+        round(core, demand, wish, Pauses::begin(start, budget, racer.deadline()));
     let mut outcome = match spun {
         Spun::InVain if now.nanos_since(start) < budget => Outcome::Void,
         Spun::InVain => Outcome::Lost,
@@ -97,7 +98,7 @@ fn run(core: &Core, request: Request, racer: Racer) -> bool {
         let is_line_empty = || matches!(core.summary().mode(), Mode::Open | Mode::Racing);
         while spun != Spun::Handed && now < end && is_line_empty() && !core.is_closed() {
             give_way();
-            (spun, now) = round(core, request, Pauses::begin(Tick::now(), budget, end));
+            (spun, now) = round(core, demand, wish, Pauses::begin(Tick::now(), budget, end));
         }
         pace::note_outlasting(since, now);
         outcome = if spun == Spun::InVain && now >= end { Outcome::Lost } else { Outcome::Late };
@@ -107,7 +108,7 @@ fn run(core: &Core, request: Request, racer: Racer) -> bool {
 }
 
 /// One spin, first on the word and then on a node. Gives how it ended, and about when.
-fn round(core: &Core, Request { demand, wish }: Request, mut pauses: Pauses) -> (Spun, Tick) {
+fn round(core: &Core, demand: Demand, wish: &Wish, mut pauses: Pauses) -> (Spun, Tick) {
     let (mut mode, mut looks) = (core.summary().mode(), 0);
     // While others are in line to be passed, a node would have to go behind them.
     while mode == Mode::Passing || mode == Mode::Open && looks < LOOKS {
@@ -117,18 +118,17 @@ fn round(core: &Core, Request { demand, wish }: Request, mut pauses: Pauses) -> 
         }
         match core.snatch(demand, mode) {
             Ok(()) => {
-                core.queue().inspect(|queue| queue.journal.note_brief_wait());
+                core.observer().note_race_won(false);
                 return (Spun::Handed, now);
             }
             Err(_) if pauses.is_over() => return (Spun::InVain, now),
             Err(found) => (mode, looks) = (found, looks + 1),
         }
     }
-    let queue = core.queue_or_new();
-    let entry = queue.journal.begin_wait(|| core.tag.subject(), wish);
-    queue.journal.set_spinning(entry, true);
-    let spun = spinners::spin(core, demand, pauses.end());
-    queue.journal.end_wait(entry, if spun == Spun::Handed { Ending::Handed } else { Ending::Lost });
+    let spun = spinners::spin(core, demand, Entry::of(wish, runtime::task_id()), pauses.end());
+    if spun == Spun::Handed {
+        core.observer().note_race_won(true);
+    }
     (spun, Tick::now())
 }
 

@@ -43,6 +43,11 @@ impl<'a> Sleeper<'a> {
     }
 
     #[inline(always)]
+    pub(super) fn deadline(self) -> Option<Tick> {
+        self.deadline.copied()
+    }
+
+    #[inline(always)]
     pub(super) fn racer(self) -> Racer {
         self.deadline.map_or(Racer::Task, |&deadline| Racer::Thread(deadline))
     }

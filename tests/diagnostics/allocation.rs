@@ -1,17 +1,20 @@
-//! An idle lock is small, and a journal grows to its largest crowd and then allocates no more.
+//! What reports allocate, and what they leave to an allocator that itself takes a lock.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
-use std::pin::pin;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicIsize};
 
-use heartlock::{Policy, RwLock};
+use heartlock::{Mutex, RwLock, Semaphore};
 
-use crate::support::{alone, poll};
+use crate::scene::alone;
 
-thread_local! {
-    static ALLOCATIONS: Cell<usize> = const { Cell::new(0) };
-    static BYTES: Cell<usize> = const { Cell::new(0) };
-}
+thread_local!(static BYTES: Cell<usize> = const { Cell::new(0) });
+static LIVE_BYTES: AtomicIsize = AtomicIsize::new(0);
+static TAKES_A_LOCK: AtomicBool = AtomicBool::new(false);
+/// It tries once, and goes on without it.
+static LOOKS_AT_THE_LOCK: AtomicBool = AtomicBool::new(false);
+static ARENA: Mutex<()> = Mutex::new(());
 
 struct Counting;
 
@@ -21,38 +24,21 @@ static ALLOCATOR: Counting = Counting;
 // SAFETY: it only forwards to the system's allocator.
 unsafe impl GlobalAlloc for Counting {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        ALLOCATIONS.set(ALLOCATIONS.get() + 1);
+        let attempt = || ARENA.try_lock().inspect_err(|_| std::thread::yield_now()).ok();
+        let _held =
+            TAKES_A_LOCK.load(Relaxed).then(|| std::iter::repeat_with(attempt).flatten().next());
+        drop(LOOKS_AT_THE_LOCK.load(Relaxed).then(|| ARENA.try_lock()));
         BYTES.set(BYTES.get().wrapping_add(layout.size()));
-        // SAFETY: the caller's.
+        LIVE_BYTES.fetch_add(layout.size() as isize, Relaxed);
+        // SAFETY: the caller has kept to this same method's contract.
         unsafe { System.alloc(layout) }
     }
 
     unsafe fn dealloc(&self, memory: *mut u8, layout: Layout) {
-        // SAFETY: the caller's.
+        LIVE_BYTES.fetch_sub(layout.size() as isize, Relaxed);
+        // SAFETY: the memory came from `alloc` above, and so from the system's allocator.
         unsafe { System.dealloc(memory, layout) }
     }
-}
-
-#[test]
-fn a_second_crowd_of_the_same_size_allocates_nothing() {
-    fn queue_writers(lock: &RwLock<()>, count: usize) {
-        let mut writer = pin!(lock.write());
-        assert!(poll(writer.as_mut()).is_pending());
-        if count > 1 {
-            queue_writers(lock, count - 1);
-        }
-    }
-
-    let _alone = alone();
-    let lock = RwLock::with_policy((), Policy::DEFAULT.without_grace());
-    let allocations_for_a_crowd = || {
-        let before = ALLOCATIONS.get();
-        let _readers = [(); 10].map(|()| lock.blocking_read());
-        queue_writers(&lock, 50);
-        ALLOCATIONS.get() - before
-    };
-    assert_ne!(allocations_for_a_crowd(), 0);
-    assert_eq!(allocations_for_a_crowd(), 0);
 }
 
 /// It counts all that is allocated, freed or not. Some of these locks are the one at which the task
@@ -76,7 +62,75 @@ fn a_lock_that_was_used_once_takes_100_bytes_at_most() {
             assert!(each <= 100, "{each} bytes");
         };
     }
-    check!(heartlock::Mutex::new(()), lock);
+    check!(Mutex::new(()), lock);
     check!(RwLock::new(()), read);
-    check!(heartlock::Semaphore::new(1), acquire);
+    check!(Semaphore::new(1), acquire);
+}
+
+#[cfg(target_os = "linux")]
+mod in_a_child {
+    use std::thread;
+
+    use super::*;
+    use crate::scene::{be_hasty, queued};
+    use crate::support::child::in_child;
+    use crate::support::patience::wait_until;
+
+    /// Each thread's first hold, its hundredth at once, and the process's first refusal are all inside it.
+    #[test]
+    fn the_allocator_may_try_a_lock() {
+        in_child("allocation::in_a_child::the_allocator_may_try_a_lock", &[], || {
+            static IS_NAMED: AtomicBool = AtomicBool::new(false);
+            heartlock::diagnostics::set_hook(|it| {
+                _ = IS_NAMED.fetch_or(it.name() == "long_hold", Relaxed)
+            });
+            be_hasty();
+            let (locks, stuck) = ([(); 100].map(|()| Mutex::new(())), Mutex::new(()));
+            TAKES_A_LOCK.store(true, Relaxed);
+            let allocate = || (0..2_000).for_each(|it| drop(std::hint::black_box(Box::new(it))));
+            thread::scope(|scope| (0..3).for_each(|_| drop(scope.spawn(allocate))));
+
+            let arena = std::iter::repeat_with(|| ARENA.try_lock()).flatten().next();
+            let _holders = (locks.each_ref().map(Mutex::try_lock), stuck.try_lock());
+            assert!(stuck.try_lock().is_err());
+            drop(arena);
+            wait_until(|| stuck.try_lock().is_err() && IS_NAMED.load(Relaxed));
+        });
+    }
+
+    #[test]
+    fn the_monitor_may_look_at_the_allocators_lock() {
+        in_child(
+            "allocation::in_a_child::the_monitor_may_look_at_the_allocators_lock",
+            &[],
+            || {
+                let (arena, waiters) = (ARENA.try_lock(), [(); 20].map(|()| queued(ARENA.lock())));
+                let crowd = || ARENA.inspect().waiters().len();
+                assert_eq!(crowd(), 20);
+                let reader = thread::spawn(move || {
+                    (wait_until(|| LOOKS_AT_THE_LOCK.load(Relaxed)), crowd()).1
+                });
+                LOOKS_AT_THE_LOCK.store(true, Relaxed);
+                assert_eq!(reader.join().unwrap(), 20);
+                LOOKS_AT_THE_LOCK.store(false, Relaxed);
+                drop((waiters, arena));
+            },
+        );
+    }
+
+    #[test]
+    fn memory_goes_back_when_locks_and_waiters_have_gone() {
+        let test = "allocation::in_a_child::memory_goes_back_when_locks_and_waiters_have_gone";
+        in_child(test, &[], || {
+            let before = LIVE_BYTES.load(Relaxed);
+            let locks = Vec::from_iter((0..5_000).map(|_| Mutex::new(())));
+            let stalls = Vec::from_iter(locks.iter().map(|it| (it.try_lock(), queued(it.lock()))));
+            let gate = Semaphore::new(0);
+            let crowd = Vec::from_iter((0..20_000).map(|_| queued(gate.acquire())));
+            assert_eq!(heartlock::diagnostics::report().locks().len(), 5_001);
+            drop((stalls, crowd));
+            drop(locks);
+            wait_until(|| LIVE_BYTES.load(Relaxed) - before < 100_000);
+        });
+    }
 }

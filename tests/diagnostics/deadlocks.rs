@@ -1,4 +1,4 @@
-//! Programs that deadlock, and the `deadlock` event that each one gets.
+//! Programs that deadlock, and the event that each one gets.
 
 use std::future::pending;
 use std::sync::Arc;
@@ -10,7 +10,7 @@ use tracing::{Instrument, info_span};
 
 use crate::log::Flavour::{OneThread, Workers};
 use crate::log::{Fields, assert_fields, assert_names, placed, watch};
-use crate::support::queued;
+use crate::scene::queued;
 
 #[track_caller]
 fn assert_cycle(event: &Fields, links: usize, places: &[&str], remedy: &str) {
@@ -38,7 +38,8 @@ fn two_locks_in_opposite_orders() {
         }
         let event = log.first("deadlock").await;
         assert_cycle(&event, 2, &[held, wanted], "one order");
-        assert!(["\"stock\"", "\"orders\""].iter().all(|name| event["cycle"].contains(name)));
+        let names = ["\"stock\"", "\"orders\""].map(|name| event["cycle"].contains(name));
+        assert_eq!(names, [cfg!(feature = "diagnostics"); 2], "{event:#?}");
         assert_fields(&event, [("span", "request")]);
     });
 }
@@ -53,9 +54,9 @@ fn a_task_behind_its_own_unpolled_holder() {
             let _left_behind = queued(flush);
             append.await;
         });
-        let event = log.first("deadlock").await;
+        let event = log.first("suspected_deadlock").await;
         assert_cycle(&event, 1, &[held, wanted], "`run`");
-        assert_fields(&event, [("actor", &format!("task {}", task.id())), ("nested", "false")]);
+        assert_fields(&event, [("actor", &format!("task {}", task.id()))]);
     });
 }
 
@@ -67,7 +68,7 @@ fn a_second_lock_inside_the_first() {
             let _outer = mutex.lock().await;
             let _inner = mutex.lock().await;
         });
-        assert_cycle(&log.first("deadlock").await, 1, &[], "drop the guard");
+        assert_cycle(&log.first("suspected_deadlock").await, 1, &[], "drop the guard");
     });
 }
 
@@ -83,7 +84,7 @@ fn a_second_read_behind_a_writer() {
             }
             let _second = ROUTES.read().await;
         });
-        assert_cycle(&log.first("deadlock").await, 1, &[], "with_overtaking_after");
+        assert_cycle(&log.first("suspected_deadlock").await, 1, &[], "with_overtaking_after");
     });
 }
 
@@ -121,7 +122,7 @@ fn a_receiver_that_sends_to_its_own_full_channel() {
                 }
             }
         });
-        assert_cycle(&log.first("deadlock").await, 1, &[], "its own senders");
+        assert_cycle(&log.first("suspected_deadlock").await, 1, &[], "its own senders");
     });
 }
 
@@ -141,5 +142,39 @@ fn two_sections_that_want_each_others_lock() {
         assert_cycle(&event, 2, &[], "one order");
         let caller = format!("task {} ", tokio::task::id());
         assert!(!event["cycle"].contains(&caller), "{event:#?}");
+    });
+}
+
+#[test]
+fn a_task_that_blocks_on_its_own_lock() {
+    static CACHE: Mutex<()> = Mutex::new(());
+    watch(Workers, async |log| {
+        let (guard, held) = placed!(CACHE.lock().await);
+        let (sender, receiver) = std::sync::mpsc::channel();
+        // Nothing in the task can end the test, so a thread drops the guard once it has been named.
+        let rescuer = std::thread::spawn(move || {
+            crate::support::patience::wait_until(|| !log.all("deadlock").is_empty());
+            sender.send(log.all("deadlock").remove(0)).unwrap();
+            drop(guard);
+        });
+        let (_again, wanted) = placed!(CACHE.blocking_lock());
+        assert_cycle(&receiver.recv().unwrap(), 1, &[held, wanted], "drop the guard");
+        rescuer.join().unwrap();
+    });
+}
+
+#[test]
+fn owned_guards_in_opposite_orders_are_only_suspected() {
+    watch(OneThread, async |log| {
+        let [left, right] = [(); 2].map(|()| Arc::new(Mutex::new(())));
+        for (first, second) in [(left.clone(), right.clone()), (right, left)] {
+            tokio::spawn(async move {
+                let _first = first.lock_owned().await;
+                yield_now().await;
+                let _second = second.lock_owned().await;
+            });
+        }
+        assert_cycle(&log.first("suspected_deadlock").await, 2, &[], "one order");
+        assert_eq!(log.all("deadlock"), []);
     });
 }

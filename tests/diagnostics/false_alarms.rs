@@ -40,7 +40,7 @@ where
                 () = look => {}
                 _ = program => {}
             }
-            assert_eq!(log.all("deadlock"), []);
+            assert_eq!([log.all("deadlock"), log.all("suspected_deadlock")], [[], []]);
         });
     }
 }
@@ -58,24 +58,6 @@ fn jobs_that_one_task_runs_side_by_side() {
             sleep(HOLD).await;
         };
         join_all((0..6).map(job)).await
-    });
-}
-
-/// These look like waiters behind an unpolled holder, until the task is seen to move on.
-#[test]
-fn jobs_that_lock_at_two_calls() {
-    watch(Flavour::OneThread, async |_| {
-        set_deadlock_threshold(Duration::from_secs(3600));
-        let mutex = Mutex::new(());
-        let one = async |_| hold(mutex.lock().await).await;
-        let other = async |_| hold(mutex.lock().await).await;
-        let mut jobs = pin!(join(join_all((0..2).map(one)), join_all((0..2).map(other))));
-        while poll!(&mut jobs).is_pending() {
-            let report = report();
-            assert!(report.suspicions().is_empty(), "{report}");
-            sleep(Duration::from_millis(2)).await;
-        }
-        assert_eq!(mutex.inspect().contended(), 3);
     });
 }
 

@@ -6,24 +6,28 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::task::{Context, Waker};
 use std::thread;
-use std::time::{Duration, Instant};
+#[cfg(feature = "diagnostics")]
+use std::time::Duration;
 
 use heartlock::diagnostics::{Access, Report, Snapshot, WaiterState};
 use heartlock::{Mutex, Policy, RwLock, Semaphore};
 use static_assertions::assert_impl_all;
 
-use crate::hooks::{Touch, panicking};
-use crate::support::{alone, poll, queued, wait_until};
+use crate::scene::{alone, poll, queued};
+use crate::support::hooks::{Touch, panicking};
+#[cfg(feature = "diagnostics")]
+use crate::support::patience::wait_until;
 
 assert_impl_all!(Snapshot: Send, Sync, Clone);
 assert_impl_all!(Report: Send, Sync, Clone);
-// The feature adds a trait object to each lock's header, which must not cost it this.
+// Reports add to each lock's header, which must not cost it this.
 assert_impl_all!(Mutex<u8>: UnwindSafe);
 
 fn states(snapshot: &Snapshot) -> Vec<WaiterState> {
     snapshot.waiters().iter().map(|waiter| waiter.state()).collect()
 }
 
+#[cfg(feature = "diagnostics")]
 fn counters(it: &Snapshot) -> [u64; 5] {
     [it.acquisitions(), it.contended(), it.handed_over(), it.cancelled(), it.skipped()]
 }
@@ -33,16 +37,18 @@ fn a_new_lock_is_empty_and_keeps_its_id_when_moved() {
     let mutex = Mutex::new(());
     let snapshot = mutex.inspect();
     assert!(snapshot.holders().is_empty() && snapshot.waiters().is_empty());
+    #[cfg(feature = "diagnostics")]
     assert_eq!(counters(&snapshot), [0; 5]);
     let moved = Box::new(mutex);
     assert_eq!(moved.inspect().id(), snapshot.id());
     assert_ne!(Mutex::new(()).inspect().id(), snapshot.id());
 }
 
+#[cfg(feature = "diagnostics")]
 #[test]
 fn ages_are_never_too_short_and_the_oldest_comes_first() {
     const GAP: Duration = Duration::from_millis(30);
-    let (lock, start) = (RwLock::new(()), Instant::now());
+    let (lock, start) = (RwLock::new(()), std::time::Instant::now());
     let frees_a_slot = lock.blocking_read();
     let (_old, line) = (lock.blocking_read(), line!());
     drop(frees_a_slot);
@@ -121,6 +127,7 @@ fn a_waiter_parks_gets_a_turn_and_becomes_the_holder() {
     let _guard = poll(waiter.as_mut());
     let held = mutex.inspect();
     assert_eq!((states(&held), held.holders()[0].location().line()), (vec![], line));
+    #[cfg(feature = "diagnostics")]
     assert_eq!(counters(&held), [2, 1, 0, 0, 0]);
 }
 
@@ -136,6 +143,7 @@ fn a_waiter_that_loses_its_turn_is_parked_again() {
     assert_eq!(states(&semaphore.inspect()), [WaiterState::Parked]);
 }
 
+#[cfg(feature = "diagnostics")]
 #[test]
 fn a_skip_counts_once_whether_the_waiter_returns_or_leaves() {
     let _alone = alone();
@@ -164,10 +172,12 @@ fn a_waiter_whose_waker_panics_is_shown_as_skipped() {
     assert!(waiter.as_mut().poll(&mut Context::from_waker(&waker)).is_pending());
     drop(guard);
     assert!(mutex.try_lock().is_ok());
-    let snapshot = mutex.inspect();
-    assert_eq!((states(&snapshot), snapshot.skipped()), (vec![WaiterState::Skipped], 1));
+    assert_eq!(states(&mutex.inspect()), [WaiterState::Skipped]);
+    #[cfg(feature = "diagnostics")]
+    assert_eq!(mutex.inspect().skipped(), 1);
 }
 
+#[cfg(feature = "diagnostics")]
 #[test]
 fn a_timeout_is_a_cancellation_and_a_failed_try_or_a_close_is_not() {
     let _alone = alone();
@@ -187,6 +197,7 @@ fn a_timeout_is_a_cancellation_and_a_failed_try_or_a_close_is_not() {
     assert_eq!((states(&snapshot), counters(&snapshot)), (vec![], [0, 0, 0, 1, 0]));
 }
 
+#[cfg(feature = "diagnostics")]
 #[test]
 fn a_spinner_is_seen_and_handed_the_lock() {
     let _alone = alone();
@@ -199,7 +210,7 @@ fn a_spinner_is_seen_and_handed_the_lock() {
         let guard = mutex.blocking_lock();
         let was_seen = thread::scope(|scope| {
             scope.spawn(|| drop(mutex.blocking_lock()));
-            let start = Instant::now();
+            let start = std::time::Instant::now();
             let mut is_seen = false;
             while !is_seen && start.elapsed() < Duration::from_millis(20) {
                 is_seen = states(&mutex.inspect()) == [WaiterState::Spinning];
@@ -217,13 +228,13 @@ fn the_text_groups_waiters_and_counts_what_it_leaves_out() {
     let semaphore = Semaphore::with_policy(0, Policy::DEFAULT.without_grace());
     let _alike: Vec<_> = (0..5_000).map(|_| queued(semaphore.acquire())).collect();
     let text = semaphore.inspect().to_string();
-    assert!(text.contains(": 0 holders, 5000 waiters\n  1 permit wanted for "), "{text}");
-    assert!(text.contains(": parked (and 4999 more like it)\n"), "{text}");
+    assert!(text.contains(": 0 holders, 5000 waiters\n  1 permit wanted "), "{text}");
+    assert!(text.contains(": parked (and 4999 more like it)"), "{text}");
 
     let _unlike: Vec<_> = (2..102).map(|n| queued(semaphore.acquire_many(n))).collect();
     let text = semaphore.inspect().to_string();
-    assert!(text.contains("\n  and 93 waiters not shown\n"), "{text}");
-    assert_eq!(text.lines().count(), 11, "{text}");
+    assert!(text.contains("\n  and 93 waiters not shown"), "{text}");
+    assert_eq!(text.lines().count(), 10 + usize::from(cfg!(feature = "diagnostics")), "{text}");
 }
 
 #[test]
@@ -264,5 +275,6 @@ fn snapshots_of_a_busy_lock_never_mix_two_parties_and_lose_no_count() {
 
     let snapshot = lock.inspect();
     assert!(snapshot.holders().is_empty() && snapshot.waiters().is_empty(), "{snapshot}");
+    #[cfg(feature = "diagnostics")]
     assert_eq!(snapshot.acquisitions(), 4 * ROUNDS);
 }

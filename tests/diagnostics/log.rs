@@ -1,9 +1,8 @@
 //! Runs a program on tokio under a real subscriber, and keeps what that is told.
 
-use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::fmt;
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::{Arc, LazyLock, Mutex, MutexGuard};
 use std::time::Duration;
 
 use heartlock::diagnostics::{
@@ -11,17 +10,17 @@ use heartlock::diagnostics::{
 };
 use tokio::runtime::Builder;
 use tokio::time::{sleep, timeout};
-use tracing::dispatcher::{self, DefaultGuard, Dispatch};
 use tracing::field::Field;
 use tracing::{Event, Level};
 use tracing_subscriber::Registry;
 use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 
-use crate::support::{alone, hang_limit};
+use crate::scene::alone;
+use crate::support::patience::hang_limit;
 
 pub(crate) const THRESHOLD: Duration = Duration::from_millis(40);
 
-/// An event's fields, with its name under `name` and its span's under `span`.
+/// An event's fields, with the name in its metadata under `name` and its span's under `span`.
 pub(crate) type Fields = BTreeMap<&'static str, String>;
 
 #[derive(Clone, Copy)]
@@ -71,21 +70,21 @@ struct ShortThresholds {
 impl ShortThresholds {
     fn new() -> Self {
         let _alone = alone();
-        Self::set(THRESHOLD, 5 * THRESHOLD);
+        Self::set(THRESHOLD);
         Self { _alone }
     }
 
-    fn set(others: Duration, deadlock: Duration) {
-        set_silence_threshold(others);
-        set_hold_threshold(others);
-        set_wait_threshold(others);
-        set_deadlock_threshold(deadlock);
+    fn set(threshold: Duration) {
+        set_silence_threshold(threshold);
+        set_hold_threshold(threshold);
+        set_wait_threshold(threshold);
+        set_deadlock_threshold(threshold);
     }
 }
 
 impl Drop for ShortThresholds {
     fn drop(&mut self) {
-        Self::set(Duration::from_secs(1), Duration::from_secs(5));
+        Self::set(Duration::from_secs(5));
     }
 }
 
@@ -94,19 +93,19 @@ pub(crate) fn watch<F>(flavour: Flavour, program: impl FnOnce(Log) -> F)
 where
     F: Future<Output = ()> + Send + 'static,
 {
-    thread_local!(static SUBSCRIPTION: RefCell<Option<DefaultGuard>> = const { RefCell::new(None) });
+    static LOG: LazyLock<Log> = LazyLock::new(|| {
+        let log = Log::default();
+        tracing::subscriber::set_global_default(Registry::default().with(log.clone())).unwrap();
+        log
+    });
 
-    let (_thresholds, log) = (ShortThresholds::new(), Log::default());
-    let dispatch = Dispatch::new(Registry::default().with(log.clone()));
-    let _subscription = dispatcher::set_default(&dispatch);
+    let (_thresholds, log) = (ShortThresholds::new(), LOG.clone());
+    log.0.lock().unwrap().clear();
     let mut builder = match flavour {
         Flavour::OneThread => Builder::new_current_thread(),
         Flavour::Workers => Builder::new_multi_thread(),
     };
-    builder.worker_threads(2).enable_time();
-    builder.on_thread_start(move || SUBSCRIPTION.set(Some(dispatcher::set_default(&dispatch))));
-    builder.on_thread_stop(|| drop(SUBSCRIPTION.take()));
-    let runtime = builder.build().unwrap();
+    let runtime = builder.worker_threads(2).enable_time().build().unwrap();
     let task = runtime.spawn(program(log.clone()));
     let ending = runtime.block_on(async { timeout(hang_limit(), task).await });
     ending.unwrap_or_else(|_| panic!("hung, with {:#?}", log.0.lock().unwrap())).unwrap();

@@ -1,23 +1,28 @@
-//! The `diagnostics` feature, through its public interface.
+//! Hang reports and metrics, through their public interface. When each event comes is tested on a
+//! manual clock, among the crate's unit tests.
 
-#![cfg(all(feature = "diagnostics", not(heartlock_loom)))]
+#![cfg(all(feature = "hang-reports", not(heartlock_loom)))]
 
 mod allocation;
+#[cfg(target_os = "linux")]
+mod audiences;
 #[cfg(feature = "sync")]
 mod deadlocks;
-mod events;
 #[cfg(feature = "sync")]
 mod false_alarms;
-#[path = "../support/hooks.rs"]
-mod hooks;
+#[cfg(all(target_os = "linux", feature = "sync"))]
+mod harm;
 mod inspect;
 #[cfg(feature = "sync")]
 mod log;
+#[cfg(feature = "diagnostics")]
 mod metrics;
 mod report;
+mod scene;
 mod sites;
 #[cfg(feature = "tokio")]
 mod stalls;
+#[path = "../support/mod.rs"]
 mod support;
 #[cfg(feature = "sync")]
 mod warnings;

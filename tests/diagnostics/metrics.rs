@@ -1,12 +1,14 @@
 //! The figures that `metrics()` gives, and their text.
 
+use std::any::type_name;
 use std::thread;
 use std::time::Duration;
 
 use heartlock::diagnostics::{LockKind, LockMetrics, metrics};
 use heartlock::{Mutex, Policy, RobustMutex, RwLock, Semaphore};
 
-use crate::support::{alone, poll, queued, wait_until};
+use crate::scene::{alone, poll, queued};
+use crate::support::patience::wait_until;
 
 #[track_caller]
 fn only(is_wanted: impl Fn(&LockMetrics) -> bool) -> LockMetrics {
@@ -68,6 +70,7 @@ fn every_constructor_gives_its_callers_line() {
 fn channels_and_cells_have_series_too() {
     use heartlock::sync::{OnceCell, mpsc};
 
+    let _alone = alone();
     let ((sender, _receiver), channel) = (mpsc::channel(4), line!());
     sender.try_send(()).unwrap();
     sender.set_name("parcels");
@@ -82,6 +85,51 @@ fn channels_and_cells_have_series_too() {
         found.map(|it| (it.kind(), it.acquisitions(), it.holders())),
         [(channel, 1, 0), (channel, 2, 0), (cell, 1, 0), (cell, 1, 0)]
     );
+}
+
+#[test]
+#[cfg(feature = "sync")]
+fn a_channel_has_a_depth_and_counts_the_sends_that_it_refuses() {
+    let (_alone, (sender, mut receiver)) = (alone(), heartlock::sync::mpsc::channel(4));
+    sender.set_name("depth");
+    let _reserved = sender.try_reserve().unwrap();
+    assert_eq!((0..5).filter(|_| sender.try_send(()).is_ok()).count(), 3);
+    receiver.try_recv().unwrap();
+    assert_eq!((named("depth").messages(), named("depth").refused()), (2, 2));
+    let text = metrics().to_string();
+    assert!(text.contains("\nheartlock_messages{kind=\"channel\",name=\"depth\"} 2\n"), "{text}");
+    assert!(
+        text.contains("\nheartlock_refused_total{kind=\"channel\",name=\"depth\"} 2\n"),
+        "{text}"
+    );
+}
+
+#[test]
+fn locks_that_std_builds_are_told_apart_by_type() {
+    #[derive(Default)]
+    struct Orders;
+    #[derive(Default)]
+    struct Users;
+
+    drop(std::sync::Arc::<Mutex<Orders>>::default().try_lock());
+    (0..2).for_each(|_| drop(std::sync::Arc::<Mutex<Users>>::default().try_lock()));
+    let of = |name| only(|it| it.data_type() == Some(name));
+    let [orders, users] = [type_name::<Orders>(), type_name::<Users>()].map(of);
+    assert_eq!(
+        (orders.built_at(), orders.acquisitions(), users.acquisitions()),
+        (users.built_at(), 1, 2)
+    );
+    assert!(metrics().to_string().contains(&format!(",type=\"{}\"}} 2\n", type_name::<Users>())));
+}
+
+#[test]
+fn a_copy_of_a_guard_is_a_holder_and_no_acquisition() {
+    let pool = Semaphore::new(3).named("copies");
+    let mut permits = pool.try_acquire_many(3).unwrap();
+    let part = permits.split(1);
+    assert_eq!((named("copies").holders(), named("copies").acquisitions()), (2, 1));
+    drop((permits, part));
+    assert_eq!((named("copies").holders(), named("copies").hold_time().count()), (0, 1));
 }
 
 #[test]

@@ -7,7 +7,7 @@ use std::{ptr, thread};
 use heartlock::diagnostics::{Snapshot, report};
 use heartlock::{Condvar, Mutex, Policy, RwLock, RwLockUpgradableReadGuard, Semaphore};
 
-use crate::support::{alone, queued};
+use crate::scene::{alone, queued};
 
 /// No probe from the watchdog changes a waiter's state under the test.
 const STEADY: Policy = Policy::DEFAULT.without_grace();
@@ -31,7 +31,7 @@ fn a_lock_is_listed_only_while_it_has_waiters() {
     let mutex = Mutex::new(());
     let _guard = elsewhere(|| mutex.blocking_lock());
     for _ in 0..2 {
-        assert_eq!(report().to_string(), "0 locks with waiters");
+        assert_eq!(report().to_string(), "0 locks with waiters or untaken messages");
         let _waiter = queued(mutex.lock());
         assert_eq!((listed(), cycle_lengths()), (vec![mutex.inspect().id()], vec![]));
     }

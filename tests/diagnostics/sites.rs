@@ -10,7 +10,7 @@ use heartlock::{
     RwLockReadGuard, RwLockUpgradableReadGuard as Upgradable, RwLockWriteGuard, Semaphore,
 };
 
-use crate::support::alone;
+use crate::scene::alone;
 
 const SOON: Duration = Duration::from_millis(1);
 
@@ -136,11 +136,13 @@ fn split_permits_keep_their_origin_and_are_no_new_acquisition() {
     let of = |count| (file!(), line, Access::Permits(count));
 
     let part = permits.split(2).unwrap();
-    assert_eq!(holders(semaphore.inspect()), [of(3), of(2)]);
+    let parts = holders(semaphore.inspect());
+    assert!(parts == [of(3), of(2)] || parts == [of(2), of(3)], "{parts:?}");
     permits.merge(part);
     assert_eq!(holders(semaphore.inspect()), [of(5)]);
     permits.forget();
     assert_eq!(holders(semaphore.inspect()), []);
+    #[cfg(feature = "diagnostics")]
     assert_eq!(semaphore.inspect().acquisitions(), 1);
 }
 

@@ -4,7 +4,7 @@ use std::panic::Location;
 
 use heartlock::diagnostics::{Report, WaiterState};
 
-use crate::support::alone;
+use crate::scene::alone;
 
 #[allow(dead_code, unreachable_pub, reason = "it is a program of its own")]
 #[path = "../../examples/stalls.rs"]
@@ -38,7 +38,7 @@ fn an_abandoned_waiter_is_shown_as_skipped() {
     assert_eq!(source_at(waiter.location()), "let mut refresh = pin!(cache.lock());");
     assert_eq!(waiter.state(), WaiterState::Skipped);
     assert!(lock.holders().is_empty() && report.suspicions().is_empty(), "{report}");
-    let line = format!("at {}: skipped, silent for ", waiter.location());
+    let line = format!("at {}: skipped", waiter.location());
     assert!(report.to_string().contains(&line), "{report}");
 }
 

@@ -5,18 +5,24 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use futures::{StreamExt, stream};
-use heartlock::Mutex;
 use heartlock::diagnostics::{
     LockKind, report, set_hold_threshold, set_silence_threshold, set_wait_threshold,
 };
 use heartlock::sync::{OnceCell, mpsc};
+use heartlock::{Mutex, Policy};
 use tokio::task::yield_now;
 use tokio::time::{sleep, timeout};
 use tracing::{Instrument, info_span};
 
 use crate::log::Flavour::{OneThread, Workers};
 use crate::log::{THRESHOLD, assert_fields, assert_names, placed, watch};
-use crate::support::queued;
+use crate::scene::queued;
+use crate::support::patience::wait_until;
+
+/// Only the `diagnostics` feature has room for the line that built a lock.
+fn if_metered(line: &str) -> &str {
+    if cfg!(feature = "diagnostics") { line } else { "(none)" }
+}
 
 #[test]
 fn a_buffered_loop_that_skips_rescue_is_named_once_for_all_its_skips() {
@@ -25,12 +31,9 @@ fn a_buffered_loop_that_skips_rescue_is_named_once_for_all_its_skips() {
         let (mutex, start) = (Mutex::new(()), Instant::now());
         let (lock, skipped_call) = placed!(|| mutex.lock());
         let program = async || {
-            let job = |_| {
-                let job = async {
-                    let _guard = lock().await;
-                    yield_now().await;
-                };
-                job.instrument(info_span!("job"))
+            let job = async |_| {
+                let _guard = lock().await;
+                yield_now().await;
             };
             let mut jobs = stream::iter(0..8).map(job).buffered(4);
             while jobs.next().await.is_some() {
@@ -40,12 +43,10 @@ fn a_buffered_loop_that_skips_rescue_is_named_once_for_all_its_skips() {
         program().await;
         let event = log.first("skipped").await;
         assert_names(&event, "location", skipped_call);
-        assert_fields(&event, [("span", "job"), ("kind", "Mutex")]);
+        assert_fields(&event, [("event", "skipped"), ("kind", "Mutex"), ("silent_for", "1s")]);
 
-        let skips = mutex.inspect().skipped();
         program().await;
         sleep(3 * THRESHOLD).await;
-        assert!(mutex.inspect().skipped() > skips);
         assert!(log.all("skipped").len() as u64 <= 1 + start.elapsed().as_secs() / 10);
     });
 }
@@ -82,29 +83,46 @@ fn a_long_queue_of_short_holds_gives_a_long_wait_with_its_depth() {
 }
 
 #[test]
-fn each_event_is_in_the_span_of_its_own_lock_call() {
+fn an_event_is_in_the_span_of_the_first_waiter() {
     watch(Workers, async |log| {
-        let (held, freed) = (Mutex::new(()), Mutex::new(()));
-        let guard = freed.try_lock().unwrap();
-        let _abandoned = info_span!("abandoned").in_scope(|| queued(freed.lock()));
-        drop(guard);
-        assert_fields(&log.first("silent_waiter").await, [("span", "abandoned")]);
-
-        let _guard = held.lock().instrument(info_span!("holder")).await;
-        let waiter = held.lock().instrument(info_span!("waiter"));
-        let id = held.inspect().id().to_string();
-        let span_of = async |name| loop {
-            match log.all(name).into_iter().find(|event| event["lock"] == id) {
-                Some(event) => break event["span"].clone(),
-                None => sleep(Duration::from_millis(2)).await,
-            }
-        };
+        let mutex = Mutex::new(());
+        let _guard = mutex.lock().instrument(info_span!("holder")).await;
+        let spans = async { [log.first("long_hold").await, log.first("long_wait").await] };
         tokio::select! {
-            _ = waiter => unreachable!("the lock is held"),
-            spans = async { [span_of("long_hold").await, span_of("long_wait").await] } => {
-                assert_eq!(spans, ["holder", "waiter"]);
-            }
+            _ = mutex.lock().instrument(info_span!("waiter")) => unreachable!("the lock is held"),
+            events = spans => events.iter().for_each(|it| assert_fields(it, [("span", "waiter")])),
         }
+    });
+}
+
+#[test]
+fn a_blocked_worker_is_named_with_its_last_lock_call() {
+    watch(OneThread, async |log| {
+        let (busy, other) = (Arc::new(Mutex::new(())), Mutex::new(()));
+        let guard = busy.lock().await;
+        let (waiter, wanted) = placed!(Arc::clone(&busy).lock_owned());
+        tokio::spawn(waiter);
+        yield_now().await;
+        drop(guard);
+        let (_last, taken) = placed!(other.lock().await);
+        wait_until(|| !log.all("silent_waiter").is_empty());
+
+        let event = log.first("silent_waiter").await;
+        assert!(event["message"].contains("was woken and has not run"), "{event:#?}");
+        assert_names(&event, "location", wanted);
+        assert_names(&event, "still_threads", taken);
+    });
+}
+
+#[test]
+fn a_threshold_that_is_set_to_never_turns_its_event_off() {
+    watch(OneThread, async |log| {
+        set_hold_threshold(Duration::MAX);
+        let mutex = Mutex::with_policy((), Policy::DEFAULT.with_reports_after(THRESHOLD));
+        let _stall = (mutex.lock().await, queued(mutex.lock()));
+        log.first("long_wait").await;
+        sleep(3 * THRESHOLD).await;
+        assert_eq!(log.all("long_hold"), []);
     });
 }
 
@@ -172,7 +190,7 @@ fn a_paused_initialiser_is_named_as_a_cells() {
         tokio::spawn(async move { *other.get_or_init(pending).await });
 
         let event = log.first("long_hold").await;
-        assert_fields(&event, [("kind", "OnceCell"), ("known_as", built)]);
+        assert_fields(&event, [("kind", "OnceCell"), ("known_as", if_metered(built))]);
         assert_names(&event, "location", initialiser);
         let text = cell.inspect().to_string();
         assert!(text.starts_with("OnceCell #") && text.contains(initialiser), "{text}");
@@ -194,7 +212,7 @@ fn a_tower_limit_is_known_by_the_line_that_built_it() {
             (0..2).for_each(|_| drop(tokio::spawn(service.clone().oneshot(()))));
             for name in ["long_hold", "long_wait"] {
                 let event = log.first(name).await;
-                assert_fields(&event, [("known_as", built)]);
+                assert_fields(&event, [("known_as", if_metered(built))]);
                 assert_names(&event, "location", built);
             }
         });

@@ -12,8 +12,10 @@ use crate::support::waiter::Waiter;
 #[cfg(not(feature = "diagnostics"))]
 fn it_is_small() {
     assert!(size_of::<Mutex<()>>() <= 16);
-    assert!(size_of::<heartlock::future::Lock<'_, ()>>() <= 96);
-    assert!(size_of::<heartlock::future::LockOwned<()>>() <= 96);
+    // Reports add the caller's line, and to the node that line and the caller.
+    let most = if cfg!(feature = "hang-reports") { 128 } else { 96 };
+    assert!(size_of::<heartlock::future::Lock<'_, ()>>() <= most);
+    assert!(size_of::<heartlock::future::LockOwned<()>>() <= most);
 }
 
 #[test]

@@ -11,6 +11,6 @@ mod every_form;
 mod outside;
 mod programs;
 mod shutdown;
-#[cfg(feature = "diagnostics")]
+#[cfg(feature = "hang-reports")]
 mod sites;
 mod stage;

@@ -3,6 +3,8 @@
 #![allow(dead_code, reason = "each binary uses its own part")]
 
 pub(crate) mod census;
+#[cfg(target_os = "linux")]
+pub(crate) mod child;
 pub(crate) mod executors;
 pub(crate) mod hooks;
 pub(crate) mod locks;

@@ -9,7 +9,7 @@ mod auto_traits;
 mod condvar;
 mod differences;
 mod parity;
-#[cfg(feature = "diagnostics")]
+#[cfg(feature = "hang-reports")]
 mod sites;
 mod stress;
 mod unpolled;

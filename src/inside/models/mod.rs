@@ -7,6 +7,8 @@ mod condvar;
 mod following;
 mod links;
 mod list;
+#[cfg(feature = "hang-reports")]
+mod records;
 mod rwlock;
 mod semaphore;
 mod slots;

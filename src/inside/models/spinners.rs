@@ -3,9 +3,9 @@
 use std::time::Duration;
 
 use super::{large_model, model, race};
-use crate::inside::stage::{ORDERED, Stage, Subject};
+use crate::inside::stage::{ORDERED, Stage, Subject, spin_on_a_node};
 use crate::inside::task::{Op, dropping};
-use crate::queue::{Demand, Spun, spinners};
+use crate::queue::Spun;
 use crate::sys::clock::Tick;
 use crate::sys::rig::ManualClock;
 use crate::{Mutex, Policy, Semaphore};
@@ -25,7 +25,7 @@ impl<L: Subject> Stage<L> {
     fn spinner(&self, tick: Duration) -> Op {
         self.op(move |stage| {
             let end = Tick::now().after(tick * 4);
-            if spinners::spin(stage.core(), Demand::plain(1), end) == Spun::Handed {
+            if spin_on_a_node(&stage.lock, 1, end) == Spun::Handed {
                 stage.data.write();
                 stage.core().release(1, usize::MAX);
             }

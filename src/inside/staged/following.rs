@@ -1,6 +1,6 @@
 //! Callers that stand in for the watchdog, on one thread outside tokio or where it cannot start.
 
-use std::cell::{Cell, RefCell};
+use std::cell::Cell;
 use std::future::poll_fn;
 use std::pin::pin;
 use std::sync::atomic::Ordering::Relaxed;
@@ -14,7 +14,7 @@ use futures::{FutureExt, StreamExt, stream};
 use smol::future::yield_now;
 
 use super::stage::{ORDERED, Stage, Subject};
-use super::task::{many, woken};
+use super::task::{Task, many, woken};
 use crate::sys::elsewhere;
 use crate::sys::rig::ManualClock;
 use crate::{Mutex, Policy, RwLock, Semaphore};
@@ -147,8 +147,7 @@ fn siblings_hand_over_with_no_clock_and_no_extra_poll() {
     };
     let span = stage.time(|| _ = block_on(FuturesUnordered::from_iter((0..16).map(job)).count()));
     assert_eq!(polls.get(), 2 * 160 - 1);
-    // Diagnostics time each hold.
-    assert!(span.is_zero() || cfg!(feature = "diagnostics"));
+    assert!(span.is_zero());
 }
 
 #[test]
@@ -173,28 +172,89 @@ fn a_sibling_follows_once_callers_have_seen_the_queue_stand_still() {
     assert!(callers.into_iter().all(|caller| caller.now_or_never().is_some()));
 }
 
-/// The third is of another kind. So it is woken to follow the first, and is ready before the second.
+/// With three waiters, the last of which has been woken to follow the first.
+fn deserted(permits: usize) -> (Stage<Semaphore>, Vec<Task>) {
+    let stage = Stage::with_permits(0, ORDERED);
+    stage.watchdog().cannot_start.store(true, Relaxed);
+    let waiters = many(3, || stage.keeper(1));
+    stage.lock.add_permits(permits);
+    assert!(waiters[0].is_woken() && waiters[2].is_woken());
+    (stage, waiters)
+}
+
+fn are_done(tasks: &[Task]) -> Vec<bool> {
+    tasks.iter().map(Task::is_done).collect()
+}
+
+/// An executor polls in the order of the wakes, and the follower's came before the second's.
 #[test]
 fn a_follower_does_not_get_in_before_those_who_have_turns_with_it() {
-    let (stage, order) = (alone::<Semaphore>(), RefCell::new(vec![]));
-    let visit = async |number| {
-        let _permit = stage.lock.acquire().await;
-        order.borrow_mut().push(number);
-        if number == 0 {
-            stage.lock.add_permits(3);
-        }
-    };
-    let (holder, executor) = (stage.hold(), smol::LocalExecutor::new());
-    let run = || while executor.try_tick() {};
-    let _tasks = [
-        executor.spawn(visit(0)),
-        executor.spawn(visit(1)),
-        executor.spawn(visit(2).boxed_local()),
-    ];
-    run();
+    let (stage, mut waiters) = deserted(1);
+    waiters[0].poll();
+    waiters.push(stage.keeper(1).queued_awake());
+    stage.lock.add_permits(3);
+    waiters[2].poll();
+    assert!(waiters[2].is_woken() && are_done(&waiters) == [true, false, false, false]);
+    waiters[1].poll();
+    waiters[3].poll();
+    assert!(waiters[3].is_woken() && are_done(&waiters) == [true, true, false, false]);
+    stage.finish(&Vec::from_iter(&waiters));
+}
+
+#[test]
+fn nor_does_one_who_was_woken_in_order_behind_it_and_each_is_put_back_only_once() {
+    let (stage, mut waiters) = deserted(1);
+    waiters[0].poll();
+    waiters.push(stage.keeper(1).queued());
+    stage.lock.add_permits(3);
+    for (place, is_done) in [(2, false), (3, false), (2, true), (3, true)] {
+        waiters[place].poll();
+        assert_eq!(waiters[place].is_done(), is_done, "{place}");
+    }
+}
+
+#[test]
+fn once_their_leader_has_answered_only_the_last_follower_goes_on() {
+    let (stage, mut waiters) = deserted(1);
+    waiters.push(stage.keeper(1).queued_awake());
+    waiters[2].poll();
+    assert!(waiters[2].is_woken() && waiters[3].is_woken());
+    waiters[0].poll();
+    stage.lock.add_permits(1);
+    waiters[2..].iter().for_each(Task::poll);
+    assert!(!waiters[2].is_woken() && waiters[3].is_woken());
+}
+
+#[test]
+fn a_follower_that_is_not_last_goes_on_while_its_leader_is_the_same() {
+    let (stage, waiters) = deserted(1);
+    let _last = stage.keeper(1).queued_awake();
+    assert!((0..3).all(|_| (waiters[2].poll(), waiters[2].is_woken()).1));
+}
+
+/// No wake would tell it that the one ahead is being neglected, since that wake is its own.
+#[test]
+fn so_does_one_whose_waker_the_next_leader_shares() {
+    let (stage, waiters) = deserted(1);
+    waiters[1..].iter().for_each(Task::cancel);
+    let (ahead, follower) = (stage.keeper(1), stage.keeper(1));
+    let (ahead, follower) =
+        (ahead.sharing_waker_with(&follower).queued_awake(), follower.queued_awake());
+    let _last = stage.keeper(1).queued_awake();
+    waiters[0].poll();
+    stage.lock.add_permits(1);
+    follower.poll();
+    assert!(follower.is_woken() && !ahead.is_done());
+}
+
+#[test]
+fn a_waiter_that_another_thread_polls_brings_the_watchdog() {
+    let stage = alone::<Mutex<()>>();
+    let (holder, mut waiter) = (stage.hold(), silent(stage.lock.lock()));
+    let other = Waker::from(std::sync::Arc::new(super::task::Alarm::default()));
+    elsewhere(|| assert!(waiter.as_mut().poll(&mut Context::from_waker(&other)).is_pending()));
     drop(holder);
-    run();
-    assert_eq!(*order.borrow(), [0, 1, 2]);
+    assert!(stage.patrol() && stage.try_hold().is_some());
 }
 
 #[test]

@@ -150,7 +150,8 @@ fn parked_waiters_behind_a_long_holder_leave_the_watchdog_idle() {
     for policy in [PASSING, ORDERED] {
         let stage = MutexStage::new(policy);
         let (_holder, waiters) = (stage.hold(), stage.queue::<3>());
-        assert!(!stage.tick() && woken(&waiters) == 0);
+        // With hang reports, the first waiter has it look in once.
+        assert!((0..3).any(|_| !stage.tick()) && woken(&waiters) == 0);
     }
 }
 

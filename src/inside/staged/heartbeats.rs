@@ -6,13 +6,13 @@ use std::sync::mpsc;
 use std::thread;
 use std::time::Duration;
 
-use super::stage::{ORDERED, Stage, Subject};
+use super::stage::{ORDERED, Stage, Subject, spin_on_a_node};
 use super::stops::stop_outside_the_lock;
 use super::task::{Op, Task, dropping};
-use crate::queue::{Demand, Mode, Spun, spinners};
+use crate::queue::{Mode, Spun};
 use crate::sys::clock::Tick;
 use crate::sys::rig::{self, ManualClock};
-use crate::wait::{Gate, Handle};
+use crate::wait::Handle;
 use crate::{Mutex, Policy, RwLock, Semaphore};
 
 pub(super) const BUDGET: Duration = Duration::from_micros(200);
@@ -127,8 +127,8 @@ fn spinner_is_refused_after(close: fn(&Stage<Semaphore>)) {
 #[test]
 fn nobody_spins_on_a_node_beside_a_waiter() {
     let is_turned_away = |stage: &Stage<RwLock<()>>| {
-        let (all, end) = (Demand::plain(u32::MAX), Tick::now().after(BUDGET));
-        spinners::spin(stage.core(), all, end) == Spun::TurnedAway
+        let (all, end) = (u32::MAX, Tick::now().after(BUDGET));
+        spin_on_a_node(&stage.lock, all, end) == Spun::TurnedAway
     };
     let stage = Stage::of(RwLock::with_policy((), ORDERED), moving_clock());
     assert!(!is_turned_away(&stage) && stage.header().is_idle());
@@ -153,7 +153,7 @@ fn spins<const N: usize>(wishes: [u32; N], is_preempted: bool, permits: usize) -
             let (clock, (step, stepped)) = (stage.clock.clone(), mpsc::sync_channel(0));
             let thread = scope.spawn(move || {
                 clock.install();
-                let spin = || spinners::spin(lock.gate().core(), Demand::plain(wish), end);
+                let spin = || spin_on_a_node(&lock, wish, end);
                 rig::with_step_hook(move || _ = step.send(()), spin)
             });
             place += 1;
@@ -183,4 +183,11 @@ fn a_stale_spinner_is_passed_over_for_a_fresh_one() {
 fn spinners_are_served_in_order_for_as_long_as_they_fit() {
     assert_eq!(spins([1, 2, 1], false, 3), [Spun::Handed, Spun::Handed, Spun::InVain]);
     assert_eq!(spins([2, 1], false, 1), [Spun::InVain, Spun::TurnedAway]);
+}
+
+#[test]
+fn a_spinner_whose_thread_was_slow_to_link_it_is_not_turned_away_for_that() {
+    let stage = Stage::of(Mutex::with_policy((), ORDERED), ManualClock::moving_per_read(STALE));
+    let _holder = stage.hold();
+    assert_eq!(spin_on_a_node(&stage.lock, 1, Tick::now().after(BUDGET)), Spun::InVain);
 }

@@ -3,7 +3,13 @@
 mod counting;
 mod following;
 mod grace;
+#[cfg(feature = "hang-reports")]
+mod hangs;
+#[cfg(feature = "hang-reports")]
+mod healthy;
 mod heartbeats;
+#[cfg(all(feature = "hang-reports", feature = "sync"))]
+mod mailboxes;
 mod notifications;
 mod offences;
 mod overtaking;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::stage::{GRACE, ORDERED, Stage};
 use super::task::{Task, many, woken};
 use crate::sys::rig::ManualClock;
-use crate::{Condvar, Mutex};
+use crate::{Condvar, Mutex, OwnedMutexGuard};
 
 impl Stage<Condvar> {
     pub(super) fn listener(&self) -> Task {
@@ -126,4 +126,43 @@ fn a_listener_that_was_woken_with_all_has_no_notification_to_pass_on() {
     let later = stage.listener().queued();
     woken.cancel();
     assert!(!later.is_woken());
+}
+
+/// A listener that has been notified, and is in line for `mutex`. It has not been polled since.
+fn notified(stage: &Stage<Condvar>, mutex: &Arc<Mutex<()>>) -> (Task, OwnedMutexGuard<()>) {
+    let guard = mutex.clone().try_lock_owned().unwrap();
+    let listener = stage.task(|stage| async move { drop(stage.lock.wait(guard).await) }).queued();
+    let holder = mutex.clone().try_lock_owned().unwrap();
+    stage.notify(1);
+    listener.poll();
+    (listener, holder)
+}
+
+#[test]
+fn a_notification_that_is_passed_on_wakes_the_next_listener_at_once() {
+    let (stage, mutex) = (Stage::with_listeners(0).0, Arc::new(Mutex::with_policy((), ORDERED)));
+    let ((_silent, holder), next) = (notified(&stage, &mutex), stage.listener().queued());
+    drop(holder);
+    while mutex.try_lock().is_err() {
+        assert!(!next.is_woken() && stage.tick());
+    }
+    assert!(next.is_woken());
+}
+
+#[test]
+fn a_listener_that_has_its_mutex_keeps_nothing_of_its_condvar() {
+    let (stage, mutex) = (Stage::with_listeners(0).0, Arc::new(Mutex::with_policy((), ORDERED)));
+    let (listener, holder) = notified(&stage, &mutex);
+    assert_eq!(stage.header().owners(), 2);
+    drop(holder);
+    listener.poll();
+    assert!(listener.is_done() && stage.header().owners() == 1);
+}
+
+#[test]
+fn a_notification_that_nobody_waits_for_is_not_kept() {
+    let (stage, listeners) = Stage::with_listeners(1);
+    stage.notify(3);
+    listeners[0].poll();
+    assert_eq!(stage.core().summary().free(), 0);
 }

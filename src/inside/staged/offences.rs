@@ -107,3 +107,25 @@ fn a_read_behind_its_own_silent_write_pays_the_graces_once_too() {
     });
     assert!(waits[0] >= 2 * SECOND && waits[1..].iter().all(|it| SHORT.contains(it)), "{waits:?}");
 }
+
+#[test]
+fn a_short_grace_set_by_hand_leaves_no_mark() {
+    let stage = MutexStage::new(Policy::DEFAULT.with_grace(Duration::from_millis(5)));
+    stage.offend(1);
+    stage.pass(Duration::from_millis(50), &[]);
+    assert!(!stage.tick());
+}
+
+#[test]
+fn on_a_marked_lock_a_task_that_answers_late_has_its_silent_waiter_skipped_at_once() {
+    let stage = MutexStage::marked();
+    let (holder, [first]) = (stage.hold(), stage.queue());
+    let second = stage.writer().beside(&first).queued();
+    drop(holder);
+    // The short grace goes by, and the task answers only after that.
+    stage.pass(SECOND / 2, &[]);
+    assert!(stage.try_hold().is_none());
+    second.poll();
+    stage.pass(*SHORT.start() / 2, &[&second]);
+    assert!(second.is_done());
+}

@@ -1,5 +1,6 @@
 //! When running tasks may go first, and for how long.
 
+use std::cell::Cell;
 use std::time::Duration;
 
 use super::heartbeats::{BUDGET, moving_clock};
@@ -8,7 +9,7 @@ use super::stops::stop_at;
 use super::task::{Task, dropping, many, woken};
 use crate::pace::{Outcome, Trust};
 use crate::queue::Mode;
-use crate::sys::rig::ManualClock;
+use crate::sys::rig::{ManualClock, with_step_hook};
 use crate::{Mutex, Policy, RwLock, Semaphore};
 
 type MutexStage = Stage<Mutex<()>>;
@@ -262,4 +263,65 @@ fn once_one_is_overdue_all_who_wait_then_get_in_in_order() {
             stage.drain(&[waiter]);
         }
     }
+}
+
+#[test]
+fn a_thread_whose_holds_are_short_reads_the_clock_at_few_of_its_passes() {
+    let a_read = Duration::from_nanos(1);
+    let stage = Stage::of(Mutex::with_policy((), PASSING), ManualClock::moving_per_read(a_read));
+    let (holder, [_asked]) = (stage.hold(), stage.queue());
+    drop(holder);
+    let reads = stage.time(|| assert!((0..300).all(|_| passes(&stage)))).as_nanos();
+    assert!((9..=15).contains(&reads), "{reads}");
+}
+
+#[test]
+fn a_racer_stops_at_the_bound_though_the_lock_is_then_released() {
+    let policy = PASSING.with_spin_budget(BOUND * 2).without_grace();
+    let stage = Stage::of(Mutex::with_policy((), policy), moving_clock());
+    stage.doubt();
+    let (holder, [asked]) = (stage.hold(), stage.queue());
+    drop(holder);
+    stage.core().flags.set_trust(Trust::HIGH);
+    let (passer, racer) = (Cell::new(Some(stage.hold())), stage.writer());
+    let (clock, overdue_at) = (stage.clock.clone(), stage.clock.peek().after(BOUND * 3 / 2));
+    let release = move || drop((clock.peek() > overdue_at).then(|| passer.take()));
+    let time = stage.time(|| with_step_hook(release, || racer.poll()));
+    assert!(!racer.is_done() && time < BOUND * 3 / 2, "{time:?}");
+    stage.finish(&[&asked, &racer]);
+}
+
+#[test]
+fn one_who_may_not_be_passed_ends_the_passing_as_it_joins() {
+    let stage = Stage::<RwLock<()>>::new(PASSING);
+    let (holder, [asked]) = (stage.hold(), stage.queue());
+    drop(holder);
+    let (passer, upgradable) = (stage.hold(), stage.upgradable_reader().queued());
+    drop(passer);
+    assert!(stage.try_hold().is_none());
+    stage.finish(&[&asked, &upgradable]);
+}
+
+#[test]
+fn so_does_one_that_was_asked_and_has_lost_while_others_are_still_asked() {
+    let stage = Stage::with_permits(0, PASSING);
+    let waiters = many(2, || stage.keeper(1));
+    stage.lock.add_permits(2);
+    let passer = stage.lock.try_acquire_many(2).unwrap();
+    waiters[0].poll();
+    drop(passer);
+    assert!(stage.lock.try_acquire().is_err());
+    stage.finish(&Vec::from_iter(&waiters));
+}
+
+#[test]
+fn a_close_ends_the_passing_and_tells_those_who_have_not_been_asked() {
+    let stage = Stage::with_permits(0, PASSING);
+    let refused = || stage.task(|it| async move { assert!(it.lock.acquire().await.is_err()) });
+    let waiters = many(3, refused);
+    stage.lock.add_permits(1);
+    stage.lock.close();
+    assert!(woken(&waiters) == 3 && stage.core().summary().mode() != Mode::Passing);
+    waiters.iter().rev().for_each(Task::poll);
+    stage.finish(&[]);
 }

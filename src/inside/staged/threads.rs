@@ -20,7 +20,7 @@ use crate::{Mutex, Policy, Semaphore};
 
 impl Stage<Semaphore> {
     fn waiter(&self) -> BoundWaiter<'_> {
-        let wish = Site::caller().wishing(Share::Permits(1));
+        let wish = Site::caller().wishing(self.lock.nature(), Share::Permits);
         BoundWaiter::new(self.lock.gate().core(), Request { demand: Demand::plain(1), wish })
     }
 

@@ -31,8 +31,6 @@ fn a_join_reads_the_clock_only_if_it_is_first_and_may_be_passed() {
     }
 }
 
-// With diagnostics, each hold is timed.
-#[cfg(not(feature = "diagnostics"))]
 #[test]
 fn a_hand_over_reads_no_clock() {
     let stage = counting_reads(ORDERED);

@@ -1,75 +1,84 @@
 //! The receiving end of a channel. Its senders are a semaphore's waiters, and need nothing more.
 
-use std::sync::Arc;
+use std::iter::repeat_with;
+use std::sync::Mutex;
+use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicUsize};
 
-use super::site::Site;
-use super::slot::{Slot, Stay};
-use crate::observe::Share;
+use super::slot::{Call, Slot};
+use super::subject::Key;
+use super::who::Who;
+use crate::observe::meter::Since;
+use crate::observe::nature::Line;
+use crate::observe::{Share, Stake, Tie};
+use crate::sys::panic::lock;
 
-/// A reader that meets the receiver in the middle of a note so many times takes it to be busy.
-const READINGS: usize = 100;
-
-pub(super) struct Channel {
-    capacity: usize,
+pub(crate) struct Outlet {
+    /// The receiver's last look. It has one permit if that left a waker, and otherwise none.
+    receive: Slot,
+    pub(crate) capacity: usize,
+    pub(crate) built_at: Line,
+    name: Mutex<Option<&'static str>>,
     /// How many slots are out as permits.
     reserved: AtomicUsize,
-    /// The receiver's last look, and whether it found a message.
-    receive: Slot<AtomicBool>,
 }
 
-/// A channel, as it was at one moment.
-#[derive(Clone, Copy)]
-pub(crate) struct ChannelFacts {
-    pub(crate) capacity: usize,
-    pub(super) has_permits_out: bool,
-    pub(crate) last_receive: Option<Stay>,
-    /// Whether that receive has returned. If not, the receiver may have been waiting ever since.
-    pub(super) had_message: bool,
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct LastReceive {
+    pub(crate) call: Call,
+    /// It found nothing and left a waker, which the next message has woken.
+    pub(crate) is_waiting: bool,
 }
-
-impl Channel {
-    pub(super) fn facts(&self) -> ChannelFacts {
-        let read = |_| self.receive.read(|has_message| Some(has_message.load(Relaxed)));
-        let last = (0..READINGS).find_map(read);
-        ChannelFacts {
-            capacity: self.capacity,
-            has_permits_out: self.reserved.load(Relaxed) != 0,
-            last_receive: last.map(|(stay, _)| stay),
-            had_message: last.is_some_and(|(_, had_message)| had_message),
-        }
-    }
-
-    pub(super) fn is_last_receive(&self, stay: &Stay) -> bool {
-        self.receive.still_has(stay)
-    }
-}
-
-/// The hooks. `off.rs` says when each is called.
-pub(crate) struct Outlet(pub(super) Arc<Channel>);
 
 impl Outlet {
-    pub(crate) fn new(capacity: usize) -> Self {
-        Self(Arc::new(Channel { capacity, reserved: AtomicUsize::new(0), receive: Slot::new(0) }))
+    pub(super) fn new(capacity: usize, built_at: Line) -> Self {
+        let (name, reserved) = (Mutex::new(None), AtomicUsize::new(0));
+        Self { receive: Slot::new(), capacity, built_at, name, reserved }
+    }
+
+    #[inline(always)]
+    pub(super) fn note_receive(&self, line: Line, who: Who, is_waiting: bool) {
+        let stake = Stake { share: Share::Permits, permits: is_waiting.into(), tie: Tie::Borrowed };
+        self.receive.vacate();
+        self.receive.fill(Key { address: 0, salt: 0 }, stake, line, who, Since::now());
+    }
+
+    /// False, with nothing done, unless the last receive was at this line too.
+    #[inline(always)]
+    pub(super) fn note_same_receive(&self, line: Line) -> bool {
+        self.receive.repeat(line, Since::now())
+    }
+
+    /// `None` only if there has been none. In the middle of a note, it has at least the right serial.
+    pub(crate) fn last_receive(&self) -> Option<LastReceive> {
+        let call = repeat_with(|| self.receive.read()).take_while(|_| self.receive.has_been_used());
+        let call = call.flatten().next()?;
+        Some(LastReceive { call, is_waiting: call.hold().is_some_and(|it| it.1.permits != 0) })
+    }
+
+    pub(crate) fn is_last_receive(&self, call: Call) -> bool {
+        self.receive.still_has(call.serial)
+    }
+
+    pub(super) fn set_name(&self, name: &'static str) {
+        *lock(&self.name) = Some(name);
+    }
+
+    pub(crate) fn name(&self) -> Option<&'static str> {
+        *self.name.try_lock().ok()?
     }
 
     #[inline]
-    pub(crate) fn note_receive(&self, site: Site, has_message: bool) {
-        let (Channel { capacity, receive, .. }, origin) = (&*self.0, site.here_and_now());
-        if receive.is_occupied() {
-            receive.vacate();
-        }
-        receive.seat(origin, Share::Permits(*capacity).into(), |it| it.store(has_message, Relaxed));
+    pub(super) fn set_reserved(&self, permits: usize) {
+        self.reserved.store(permits, Relaxed);
     }
 
-    #[inline]
-    pub(crate) fn reserve(&self, permits: usize) {
-        self.0.reserved.fetch_add(permits, Relaxed);
+    /// How many it has, if so many slots are `unheld`.
+    pub(crate) fn messages(&self, unheld: u64) -> u64 {
+        (self.capacity.saturating_sub(self.reserved()) as u64).saturating_sub(unheld)
     }
 
-    #[inline]
-    pub(crate) fn unreserve(&self, permits: usize) {
-        self.0.reserved.fetch_sub(permits, Relaxed);
+    pub(crate) fn reserved(&self) -> usize {
+        self.reserved.load(Relaxed)
     }
 }

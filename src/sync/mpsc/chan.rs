@@ -13,7 +13,8 @@ use event_listener::Event;
 use tokio::sync::mpsc::error::{SendError, TrySendError};
 
 use super::inbox::{Closed, Inbox};
-use crate::observe::{self, Label, LockKind, Outlet};
+use crate::observe::{self, Channel, Label, Nature};
+use crate::queue::QueueGuard;
 use crate::wait::{Gate, Handle};
 use crate::{AcquireError, Mutex, Policy, Semaphore, SemaphorePermit, TryAcquireError};
 
@@ -22,7 +23,7 @@ pub(super) struct Chan<T> {
     pub(super) slots: Arc<Semaphore>,
     pub(super) max_capacity: usize,
     pub(super) inbox: Inbox<T>,
-    pub(super) outlet: Outlet,
+    pub(super) outlet: Channel,
     pub(super) strong_count: AtomicUsize,
     pub(super) weak_count: AtomicUsize,
     closing: Event,
@@ -38,20 +39,43 @@ impl<T> Chan<T> {
     #[track_caller]
     pub(super) fn new(max_capacity: usize, policy: Policy) -> Self {
         let in_order = policy.with_passing_bound(Duration::ZERO);
-        let (label, outlet) = (Label::caller(LockKind::Channel), Outlet::new(max_capacity));
-        let slots = Semaphore::with_policy(max_capacity, in_order).labelled(label);
-        if observe::ENABLED {
-            slots.gate().core().queue_or_new().journal.set_outlet(&outlet);
-        }
-        Self {
-            slots: Arc::new(slots),
+        let (label, outlet) = (Label::caller(Nature::channel::<T>()), Channel::new(max_capacity));
+        let chan = Self {
+            slots: Arc::new(Semaphore::with_policy(max_capacity, in_order).labelled(label)),
+            inbox: Inbox::new(outlet.clone()),
             outlet,
             max_capacity,
-            inbox: Inbox::new(),
             strong_count: AtomicUsize::new(1),
             weak_count: AtomicUsize::new(0),
             closing: Event::new(),
-            gatherer: Mutex::with_policy((), in_order),
+            gatherer: Mutex::with_policy((), in_order.without_reports()),
+        };
+        chan.introduce();
+        chan
+    }
+
+    /// Tells the queue which channel it is part of, and what that is called.
+    fn introduce(&self) {
+        if observe::ENABLED {
+            let core = self.slots.gate().core();
+            let mut guard = QueueGuard::lock(core.queue_or_new());
+            guard.notes.learn(&core.tag, self.slots.nature());
+            self.outlet.attach(&mut guard.notes);
+            guard.unlock_unchanged();
+        }
+    }
+
+    pub(super) fn set_name(&self, name: &'static str) {
+        self.outlet.set_name(name);
+        self.slots.gate().core().observer().rename(name);
+        self.introduce();
+    }
+
+    /// For a sender of a message. The monitor will see whether the receiver takes it.
+    #[inline(always)]
+    fn have_watched(&self) {
+        if let Some(queue) = self.slots.gate().core().queue().filter(|queue| !queue.is_listed()) {
+            QueueGuard::lock(queue).unlock_and_list();
         }
     }
 
@@ -64,6 +88,7 @@ impl<T> Chan<T> {
     ) -> Result<(), SendError<T>> {
         let Ok(slot) = slot else { return Err(SendError(message)) };
         slot.forget();
+        self.have_watched();
         self.inbox.push(message).map_err(|message| {
             self.slots.give_back(1);
             SendError(message)
@@ -75,21 +100,18 @@ impl<T> Chan<T> {
         self.inbox.promise(count).map_err(|Closed| {
             self.slots.give_back(count);
             SendError(())
-        })?;
-        self.outlet.reserve(count);
-        Ok(())
+        })
     }
 
     /// Uses one permit.
     pub(super) fn keep_promise(&self, message: T) {
-        self.outlet.unreserve(1);
         self.inbox.push_promised(message);
+        self.have_watched();
     }
 
     /// Gives up `count` permits.
     pub(super) fn withdraw(&self, count: usize) {
         self.slots.give_back(count);
-        self.outlet.unreserve(count);
         self.inbox.withdraw(count);
     }
 

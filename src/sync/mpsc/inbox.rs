@@ -12,6 +12,7 @@ use std::mem;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::task::{Poll, Waker};
 
+use crate::observe::Channel;
 use crate::sys::panic::lock;
 
 /// It has cache lines to itself, since each send writes it, and each receive reads the rest of the
@@ -26,9 +27,16 @@ struct State<T> {
     is_closed: bool,
     has_senders: bool,
     receiver: Option<Waker>,
+    outlet: Channel,
 }
 
 impl<T> State<T> {
+    /// Reports need to know how many of the slots that are taken have no message yet.
+    fn set_promised(&mut self, promised: usize) {
+        self.promised = promised;
+        self.outlet.set_reserved(promised);
+    }
+
     fn expects_more(&self) -> bool {
         self.has_senders && (!self.is_closed || self.promised != 0)
     }
@@ -38,13 +46,14 @@ impl<T> State<T> {
 pub(super) struct Closed;
 
 impl<T> Inbox<T> {
-    pub(super) fn new() -> Self {
+    pub(super) fn new(outlet: Channel) -> Self {
         Self(Mutex::new(State {
             messages: VecDeque::new(),
             promised: 0,
             is_closed: false,
             has_senders: true,
             receiver: None,
+            outlet,
         }))
     }
 
@@ -81,18 +90,19 @@ impl<T> Inbox<T> {
 
     pub(super) fn promise(&self, messages: usize) -> Result<(), Closed> {
         let mut state = self.lock();
-        (!state.is_closed).then(|| state.promised += messages).ok_or(Closed)
+        let promised = state.promised + messages;
+        (!state.is_closed).then(|| state.set_promised(promised)).ok_or(Closed)
     }
 
     pub(super) fn push_promised(&self, message: T) {
         self.update(|state| {
             state.messages.push_back(message);
-            state.promised -= 1;
+            state.set_promised(state.promised - 1);
         });
     }
 
     pub(super) fn withdraw(&self, promises: usize) {
-        self.update(|state| state.promised -= promises);
+        self.update(|state| state.set_promised(state.promised - promises));
     }
 
     pub(super) fn lose_last_sender(&self) {

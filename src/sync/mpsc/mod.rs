@@ -22,7 +22,7 @@
 //! # }
 //! ```
 //!
-//! With the `diagnostics` feature a channel's waiters are its senders, at the lines of their `send`
+//! In hang reports a channel's waiters are its senders, at the lines of their `send`
 //! or `reserve` calls. Messages and permits are not listed as holders.
 //!
 //! [`Semaphore`]: crate::Semaphore

@@ -51,7 +51,7 @@ impl<T> Receiver<T> {
         Self { chan, batch: Batch::new() }
     }
 
-    #[cfg(feature = "diagnostics")]
+    #[cfg(feature = "hang-reports")]
     pub(crate) fn slots(&self) -> &crate::Semaphore {
         &self.chan.slots
     }
@@ -180,14 +180,14 @@ impl<T> Receiver<T> {
     #[inline]
     fn take_one(&mut self, waker: Option<&Waker>, site: Site) -> Poll<Option<T>> {
         let (batch, inbox) = (&mut self.batch, &self.chan.inbox);
-        let found = if batch.messages().is_empty() {
-            inbox.refill(batch, waker)
+        if batch.messages().is_empty() {
+            let found = inbox.refill(batch, waker);
+            self.chan.outlet.note_receive(site, found.is_pending() && waker.is_some());
+            if !ready!(found) {
+                return Poll::Ready(None);
+            }
         } else {
-            Poll::Ready(true)
-        };
-        self.chan.outlet.note_receive(site, found.is_ready());
-        if !ready!(found) {
-            return Poll::Ready(None);
+            self.chan.outlet.note_next_receive(site);
         }
         self.chan.slots.give_back(1);
         Poll::Ready(batch.messages().pop_front())
@@ -206,7 +206,7 @@ impl<T> Receiver<T> {
                 match self.chan.inbox.refill(batch, (taken == 0).then_some(waker)) {
                     Poll::Ready(true) => {}
                     Poll::Pending if taken == 0 => {
-                        self.chan.outlet.note_receive(site, false);
+                        self.chan.outlet.note_receive(site, true);
                         return Poll::Pending;
                     }
                     _ => break,
@@ -216,7 +216,7 @@ impl<T> Receiver<T> {
             buffer.extend(batch.messages().drain(..count));
             taken += count;
         }
-        self.chan.outlet.note_receive(site, true);
+        self.chan.outlet.note_receive(site, false);
         if taken != 0 {
             self.chan.slots.give_back(taken);
         }

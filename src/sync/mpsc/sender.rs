@@ -12,7 +12,6 @@ use super::chan::{Chan, one_request, refusal};
 use super::permit::{Permit, PermitIterator};
 use super::sending::Sending;
 use crate::future::AcquireOwned;
-use crate::wait::{Gate, Handle};
 use crate::{AcquireError, OwnedSemaphorePermit};
 
 /// Sends to a bounded [`channel`](super::channel). Clone it for each task that sends.
@@ -218,18 +217,18 @@ impl<T> Sender<T> {
         self.chan.max_capacity
     }
 
-    /// Has diagnostics know the channel by `name` from now on, and not by the line that built it.
-    /// All that have one name share their metrics. Without the `diagnostics` feature it does nothing.
+    /// Has reports know the channel by `name` from now on, and not by the line that built it. All
+    /// that have one name share their metrics.
     ///
     /// ```
     /// let (orders, _receiver) = heartlock::sync::mpsc::channel::<u32>(16);
     /// orders.set_name("orders");
     /// ```
     pub fn set_name(&self, name: &'static str) {
-        self.chan.slots.gate().core().tag.rename(name);
+        self.chan.set_name(name);
     }
 
-    #[cfg(feature = "diagnostics")]
+    #[cfg(feature = "hang-reports")]
     pub(crate) fn slots(&self) -> &crate::Semaphore {
         &self.chan.slots
     }

@@ -14,6 +14,7 @@ use console_subscriber::{ConsoleLayer, ServerParts};
 use tokio::net::TcpListener;
 use tokio::time::timeout;
 use tokio_stream::wrappers::TcpListenerStream;
+use tracing_subscriber::filter::Targets;
 use tracing_subscriber::layer::SubscriberExt;
 
 const HANG: Duration = Duration::from_secs(60);
@@ -83,8 +84,10 @@ impl Console {
     async fn open() -> Self {
         let builder = ConsoleLayer::builder().publish_interval(Duration::from_millis(20));
         let (layer, server) = builder.build();
-        tracing::subscriber::set_global_default(tracing_subscriber::registry().with(layer))
-            .unwrap();
+        // console-subscriber's README asks for this filter.
+        let filter: Targets = "tokio=trace,runtime=trace".parse().unwrap();
+        let subscriber = tracing_subscriber::registry().with(layer).with(filter);
+        tracing::subscriber::set_global_default(subscriber).unwrap();
         let listener = std::net::TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).unwrap();
         listener.set_nonblocking(true).unwrap();
         let address = format!("http://{}", listener.local_addr().unwrap());
