@@ -7,6 +7,9 @@
 mod books;
 #[path = "../examples/service/client.rs"]
 mod client;
+#[allow(dead_code, reason = "its capacity is for the load")]
+#[path = "../examples/service/quotes.rs"]
+mod quotes;
 #[path = "../examples/service/server.rs"]
 mod server;
 

@@ -5,11 +5,15 @@
 #![cfg(not(all(test, heartlock_lean)))]
 
 mod books;
+#[path = "../../benches/support/chart.rs"]
+mod chart;
 mod client;
 mod comparison;
 mod load;
+mod overload;
 #[path = "../../benches/support/page.rs"]
 mod page;
+mod quotes;
 mod server;
 #[path = "../../benches/support/stats.rs"]
 mod stats;
@@ -28,12 +32,14 @@ usage: cargo run --release --features tower --example service -- [OPTIONS]
   --tokio          serve with tokio's locks and channel and tower's limit instead
   --port N         listen on 127.0.0.1:N (default 3000; 0 picks a free port)
   --load           load both builds, and rewrite the table in docs/performance.md
-  --load --quick   one short round, printed only";
+  --overload       offer both builds more quotes than they can give, and rewrite docs/overload.md
+  --quick          with either of those: one short round, printed only";
 
 const ROUTES: &str = "\
   GET  /price/ITEM          ITEM is 0 to 15
   PUT  /price/ITEM/CENTS
   POST /order/ITEM
+  GET  /quote               asks a carrier that can give only 500 quotes a second
   POST /checkpoint/MILLIS   holds the ledger that long: orders meanwhile get a 503
   GET  /ledger
   GET  /snapshot            the ledger as a plain thread last copied it
@@ -61,6 +67,10 @@ fn run(mut arguments: pico_args::Arguments) -> Result<(), Box<dyn Error>> {
         let is_quick = arguments.contains("--quick");
         reject_rest(arguments)?;
         compare(is_quick)
+    } else if arguments.contains("--overload") {
+        let is_quick = arguments.contains("--quick");
+        reject_rest(arguments)?;
+        overload::compare(LIMITS, is_quick)
     } else {
         let locks = if arguments.contains("--tokio") { Locks::Tokio } else { Locks::Heartlock };
         let port = arguments.opt_value_from_str("--port")?.unwrap_or(3000);
@@ -117,5 +127,16 @@ fn every_order_that_is_booked_is_packed() {
         let client = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
         let limit = Duration::from_secs(60);
         client.block_on(async { tokio::time::timeout(limit, customers).await.expect("hung") });
+    }
+}
+
+#[test]
+fn both_builds_give_quotes() {
+    for locks in [Locks::Heartlock, Locks::Tokio] {
+        let server = Server::start(locks, Limits { patience: Duration::MAX, ..LIMITS }, 0).unwrap();
+        let quotes = (0..20).map(|_| client::call(server.address, "GET /quote"));
+        let client = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+        let replies = client.block_on(futures::future::try_join_all(quotes)).unwrap();
+        assert!(replies.iter().all(|reply| reply.number("cents") == 450));
     }
 }

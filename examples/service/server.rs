@@ -11,6 +11,8 @@ use axum::serve::ListenerExt;
 use tokio::net::TcpListener;
 use tokio::runtime::{Builder, Runtime};
 
+use crate::quotes;
+
 #[path = "."]
 mod on_heartlock {
     use heartlock::{sync, tower as limit};
@@ -57,8 +59,12 @@ impl Server {
         });
         let context = runtime.enter();
         let routes = match locks {
-            Locks::Heartlock => on_heartlock::shop::open(limits).merge(diagnostics()),
-            Locks::Tokio => on_tokio::shop::open(limits),
+            Locks::Heartlock => on_heartlock::shop::open(limits)
+                .merge(quotes::with_deadlines(limits.patience))
+                .merge(diagnostics()),
+            Locks::Tokio => {
+                on_tokio::shop::open(limits).merge(quotes::with_a_timeout(limits.patience))
+            }
         };
         drop(context);
         runtime.spawn(axum::serve(listener, routes).into_future());

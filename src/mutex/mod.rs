@@ -10,4 +10,4 @@ pub use future::{Lock, LockOwned};
 pub use guard::{MutexGuard, OwnedMutexGuard};
 pub use lock::Mutex;
 pub use mapped::{MappedMutexGuard, OwnedMappedMutexGuard};
-pub(crate) use raw::Sole;
+pub(crate) use raw::{RawMutex, Sole};

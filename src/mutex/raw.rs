@@ -11,7 +11,7 @@ pub(crate) struct RawMutex(pub(super) Core);
 
 impl RawMutex {
     const_fn! {
-        pub(super) const fn new(policy: Policy, label: Label) -> Self {
+        pub(crate) const fn new(policy: Policy, label: Label) -> Self {
             Self(Core::new(1, policy).labelled(label))
         }
     }

@@ -30,7 +30,7 @@ pub(crate) enum Tie {
 impl Tie {
     /// For a guard that reaches its lock through a `P`. An `Arc` needs a drop, and a `&` does not.
     #[inline(always)]
-    pub(crate) const fn of<P>() -> Self {
+    pub(crate) const fn of<P: ?Sized>() -> Self {
         if std::mem::needs_drop::<P>() { Self::Owned } else { Self::Borrowed }
     }
 }

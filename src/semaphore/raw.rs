@@ -83,7 +83,7 @@ impl Gate for RawSemaphore {
 
 /// How many permits. A request is for at most `u32::MAX`, but merging can make a hold larger.
 #[derive(Clone, Copy)]
-pub(crate) struct Permits(pub(super) usize);
+pub(crate) struct Permits(pub(crate) usize);
 
 impl Access<RawSemaphore> for Permits {
     #[inline]

@@ -19,9 +19,13 @@
 //! With the `tower-load` feature the service forwards `tower::load::Load`, as a balancer needs. That
 //! is a feature of its own because it depends on `tower` itself, and so on tokio and `tracing`.
 
+#[cfg(all(feature = "tokio", not(all(target_family = "wasm", target_os = "unknown"))))]
+mod deadline;
 pub mod future;
 mod layer;
 mod service;
 
+#[cfg(all(feature = "tokio", not(all(target_family = "wasm", target_os = "unknown"))))]
+pub use deadline::{DeadlineLimit, DeadlineLimitLayer};
 pub use layer::{ConcurrencyLimitLayer, GlobalConcurrencyLimitLayer};
 pub use service::ConcurrencyLimit;

@@ -25,6 +25,8 @@ pub(crate) trait Gate {
 pub(crate) trait Handle {
     type Gate: Gate;
 
+    const TIE: Tie = Tie::of::<Self>();
+
     fn gate(&self) -> &Self::Gate;
 
     fn nature(&self) -> Nature;
@@ -115,7 +117,7 @@ pub(crate) struct Hold<P: Handle, A: Access<P::Gate>> {
 impl<P: Handle, A: Access<P::Gate>> Hold<P, A> {
     #[inline(always)]
     fn stake(access: A) -> Stake {
-        Stake { share: access.share(), permits: access.permits(), tie: Tie::of::<P>() }
+        Stake { share: access.share(), permits: access.permits(), tie: P::TIE }
     }
 
     /// # Safety

@@ -1,10 +1,10 @@
 //! Programs that deadlock, and the event that each one gets.
 
 use std::future::pending;
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use heartlock::sync::{Barrier, mpsc};
-use heartlock::{Mutex, RwLock};
+use heartlock::{KeyedMutex, Mutex, RwLock};
 use tokio::task::yield_now;
 use tracing::{Instrument, info_span};
 
@@ -41,6 +41,25 @@ fn two_locks_in_opposite_orders() {
         let names = ["\"stock\"", "\"orders\""].map(|name| event["cycle"].contains(name));
         assert_eq!(names, [cfg!(feature = "diagnostics"); 2], "{event:#?}");
         assert_fields(&event, [("span", "request")]);
+    });
+}
+
+#[test]
+fn two_keys_in_opposite_orders_are_named_by_line_and_never_by_key() {
+    watch(Workers, async |log| {
+        static ACCOUNTS: LazyLock<KeyedMutex<&str>> = LazyLock::new(KeyedMutex::new);
+        let (take, held) = placed!(|key| ACCOUNTS.lock(key));
+        let (want, wanted) = placed!(|key| ACCOUNTS.lock(key));
+        let both_hold_one = Arc::new(Barrier::new(2));
+        for (from, to) in [("secret a", "secret b"), ("secret b", "secret a")] {
+            let both_hold_one = Arc::clone(&both_hold_one);
+            tokio::spawn(async move {
+                let _guards = (take(from).await, both_hold_one.wait().await, want(to).await);
+            });
+        }
+        let event = log.first("deadlock").await;
+        assert_cycle(&event, 2, &[held, wanted], "one order");
+        assert!(!format!("{event:?} {}", heartlock::diagnostics::report()).contains("secret"));
     });
 }
 

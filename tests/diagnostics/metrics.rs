@@ -43,6 +43,15 @@ fn locks_from_one_line_are_one_series_that_outlives_them() {
 }
 
 #[test]
+fn all_the_keys_of_a_keyed_mutex_are_one_series() {
+    let (map, line) = (heartlock::KeyedMutex::new(), line!());
+    let _guards = Vec::from_iter((0..1000).map(|key| map.blocking_lock(key)));
+    assert_eq!(built_on(line).holders(), 1000);
+    drop(heartlock::KeyedMutex::new().named("by user").blocking_lock(0));
+    assert_eq!(named("by user").acquisitions(), 1);
+}
+
+#[test]
 fn every_constructor_gives_its_callers_line() {
     macro_rules! check {
         ($kind:ident, $new:expr, $method:ident) => {

@@ -5,6 +5,7 @@
 
 mod condvar;
 mod following;
+mod keyed;
 mod links;
 mod list;
 #[cfg(feature = "hang-reports")]
