@@ -93,46 +93,7 @@ fn features_follow_what_the_code_uses() {
         &[("src/lib.rs", limit), ("src/a.rs", "use tower::load::Load;")],
         &with("\"tower\", \"tower-load\""),
     );
-    edits(&[("src/main.rs", OLD)], &with("\"diagnostics\""));
-
-    let declined = Sandbox::package("[dependencies]\ntokio = '1'", "");
-    declined
-        .write("src/main.rs", OLD)
-        .heartlock("migrate --allow-no-vcs --no-diagnostics")
-        .exits(0);
-    assert!(declined.read("Cargo.toml").contains(&format!("heartlock = \"{VERSION}\"")));
-}
-
-#[test]
-fn a_binary_whose_locks_are_in_a_library_gets_diagnostics() {
-    let sandbox = Sandbox::new();
-    let root = "[workspace]\nmembers = ['*']\n[workspace.dependencies]\ntokio = '1'\n";
-    sandbox.write("Cargo.toml", root);
-    let members = [
-        ("store", "lib", OLD, "tokio.workspace = true"),
-        ("api", "lib", "", "store.path = '../store'"),
-        ("server", "main", "fn main() {}", "api.path = '../api'\ntokio.workspace = true"),
-        ("thin", "main", "fn main() {}", "api.path = '../api'"),
-        ("maybe", "main", "fn main() {}", "api = { path = '../api', optional = true }"),
-        ("apart", "main", "fn main() {}", "tokio.workspace = true"),
-    ];
-    for (name, file, code, entries) in members {
-        let text = manifest(name, &format!("[dependencies]\n{entries}\n"));
-        sandbox
-            .write(&format!("{name}/Cargo.toml"), text)
-            .write(&format!("{name}/src/{file}.rs"), code);
-    }
-    sandbox.heartlock("migrate --dry-run --no-diagnostics").exits(0).says("edit 2 manifests");
-    sandbox.migrate().says("edited 4 manifests");
-    for (name, source) in
-        [("server", "workspace = true"), ("thin", &format!("version = \"{VERSION}\""))]
-    {
-        let entry = format!("heartlock = {{ {source}, features = [\"diagnostics\"] }}");
-        assert!(sandbox.read(&format!("{name}/Cargo.toml")).contains(&entry), "{name}");
-    }
-    sandbox
-        .cargo("tree --package thin --edges features --invert heartlock")
-        .says("feature \"diagnostics\"");
+    edits(&[("src/main.rs", OLD)], "[dependencies]\n+heartlock = \"V\"\ntokio = '1'");
 }
 
 #[test]
@@ -185,10 +146,7 @@ fn a_virtual_workspace_builds_once_moved() {
     for (folder, entry) in [
         (".", format!("heartlock = {{ version = \"{VERSION}\", path = \"../heartlock\" }}")),
         ("crates/store", "heartlock.workspace = true".into()),
-        (
-            "crates/server",
-            r#"heartlock = { workspace = true, features = ["diagnostics", "tower"] }"#.into(),
-        ),
+        ("crates/server", r#"heartlock = { workspace = true, features = ["tower"] }"#.into()),
         (
             "crates/stream",
             format!("heartlock = {{ version = \"{VERSION}\", path = \"../../../heartlock\" }}"),

@@ -18,7 +18,6 @@ tower = { version = "0.5", optional = true }
 
 [features]
 default = ["sync"]
-diagnostics = []
 sync = []
 tower = []
 tower-load = ["dep:tower"]

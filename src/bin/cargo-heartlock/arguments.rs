@@ -29,7 +29,6 @@ pub(crate) fn parse() -> Arguments {
     let action = match name {
         "migrate" => Action::Migrate(migrate::Options {
             request: request(matches),
-            diagnostics: !matches.get_flag("no-diagnostics"),
             dry_run: matches.get_flag("dry-run"),
             allow_dirty: matches.get_flag("allow-dirty"),
             allow_staged: matches.get_flag("allow-staged"),
@@ -63,7 +62,6 @@ fn command() -> Command {
         .args(supply.clone())
         .args([
             flag("dry-run", "Say what would change, and change nothing"),
-            flag("no-diagnostics", "Do not give binaries the `diagnostics` feature"),
             flag("allow-dirty", "Go on even if there are uncommitted changes"),
             flag("allow-staged", "Go on even if there are staged changes"),
             flag("allow-no-vcs", "Go on even if git does not track the workspace"),

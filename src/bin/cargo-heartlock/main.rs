@@ -10,7 +10,6 @@
 //! | `source` | Scans one file |
 
 mod arguments;
-mod binaries;
 mod check;
 mod graph;
 mod manifest;

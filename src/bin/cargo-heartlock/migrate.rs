@@ -13,7 +13,6 @@ use crate::{versions, writes};
 
 pub(crate) struct Options {
     pub(crate) request: Option<Request>,
-    pub(crate) diagnostics: bool,
     pub(crate) dry_run: bool,
     pub(crate) allow_dirty: bool,
     pub(crate) allow_staged: bool,
@@ -26,7 +25,6 @@ pub(crate) fn run(manifest: Option<&Utf8Path>, options: &Options) -> Result<()> 
     let settings = Settings {
         root_manifest: &root.join("Cargo.toml"),
         supply: &Supply::choose(options.request.as_ref(), &metadata)?,
-        diagnostics: options.diagnostics,
     };
     let boundary = Boundary::of_workspace(&metadata)?;
     let members = workspace::members(&metadata, &boundary);

@@ -11,8 +11,8 @@ use crate::report::Remarks;
 use crate::source::Kind;
 use crate::source::items::Origin;
 use crate::text::{line_number, line_number_after};
+use crate::versions;
 use crate::workspace::{Member, ScannedFile};
-use crate::{binaries, versions};
 
 #[derive(Default)]
 pub(crate) struct Plan {
@@ -31,8 +31,6 @@ pub(crate) struct Plan {
 pub(crate) struct Settings<'a> {
     pub(crate) root_manifest: &'a Utf8Path,
     pub(crate) supply: &'a Supply,
-    /// Binaries get the `diagnostics` feature.
-    pub(crate) diagnostics: bool,
 }
 
 impl Plan {
@@ -65,9 +63,6 @@ impl Plan {
         }
         additions.retain(|_, additions| !additions.needs.is_empty());
         plan.packages = additions.len();
-        if settings.diagnostics {
-            binaries::add_diagnostics(members, &mut additions);
-        }
         plan.edit_manifests(members, additions, settings)?;
         plan.manifests = plan.changes.len();
         plan.changes.extend(sources);

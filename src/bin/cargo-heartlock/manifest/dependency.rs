@@ -25,9 +25,6 @@ pub(crate) struct Need {
 pub(crate) struct Additions {
     pub(crate) needs: BTreeSet<Need>,
     pub(crate) tower_load: bool,
-    pub(crate) diagnostics: bool,
-    /// A binary that needs heartlock only for `diagnostics` gets it as it has this dependency.
-    pub(crate) along_with: Option<String>,
 }
 
 /// What is left to do after `add_heartlock`.
@@ -74,7 +71,7 @@ pub(crate) fn add_heartlock(
     let document = &mut manifest.document;
     let mut outcome = Outcome::default();
     // Normal tables come first, so a dev table sees what they have by then.
-    for (place, mut wanted) in wanted_entries(document, member, additions) {
+    for (place, wanted) in wanted_entries(document, member, additions) {
         if place.role == Role::Dev && normal_entry_serves(document, &place, key, &wanted) {
             continue;
         }
@@ -84,9 +81,6 @@ pub(crate) fn add_heartlock(
         let keys = place.keys(document);
         let table = table_at(document, &keys)?;
         if is_new {
-            if additions.diagnostics && place.role == Role::Normal {
-                wanted.features.insert("diagnostics");
-            }
             let inherits = wanted.models.iter().any(|model| model.is_inherited);
             outcome.inherits |= inherits;
             let source = match inherits {
@@ -137,11 +131,6 @@ fn wanted_entries(
             let wanted = entries.entry(model.place.clone()).or_default();
             wanted.features.extend(features);
             wanted.models.push(model);
-        }
-    }
-    if let Some(key) = &additions.along_with {
-        for model in models(declarations(document, &[key]), Role::Normal) {
-            entries.entry(model.place.clone()).or_default().models.push(model);
         }
     }
     entries

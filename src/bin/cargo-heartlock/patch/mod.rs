@@ -125,7 +125,7 @@ fn apply_patch(
     let copy = copy::copy_package(package, upstream, folder)?;
     let members = [Member::new(&copy)];
     let files = workspace::survey(&members, &Boundary::of_folder(folder))?;
-    let settings = Settings { root_manifest: &copy.manifest_path, supply, diagnostics: false };
+    let settings = Settings { root_manifest: &copy.manifest_path, supply };
     let mut plan = Plan::new(&members, &files, &settings)?;
     ensure!(!plan.changes.is_empty(), "it has nothing that can be moved");
 

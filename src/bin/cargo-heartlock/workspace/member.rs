@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use cargo_metadata::camino::Utf8Path;
 use cargo_metadata::semver::{Version, VersionReq};
-use cargo_metadata::{Dependency, Package, Target};
+use cargo_metadata::{Dependency, Package};
 
 use crate::paths::folder_of;
 use crate::source::items::Origin;
@@ -41,10 +41,6 @@ impl<'a> Member<'a> {
     pub(crate) fn keys_of(&self, wanted: Origin) -> Vec<&'a str> {
         let dependencies = self.package.dependencies.iter();
         dependencies.filter(|dependency| origin(dependency) == Some(wanted)).map(key).collect()
-    }
-
-    pub(crate) fn has_binary(&self) -> bool {
-        self.package.targets.iter().any(Target::is_bin)
     }
 
     pub(crate) fn heartlock_key(&self) -> &'a str {
