@@ -9,6 +9,7 @@ fn finds_the_marked_lines(library: &str) {
     let marked = library.lines().zip(1..).filter(|(line, _)| line.ends_with("// wedge"));
     let marked: Vec<usize> = marked.map(|(_, number)| number).collect();
     let run = Sandbox::package(EVERY_ORIGIN, library)
+        .write("src/child.rs", "")
         .heartlock("check")
         .exits(i32::from(!marked.is_empty()));
     let places = run.text.lines().filter_map(|line| line.trim().strip_prefix("--> src/lib.rs:"));
@@ -54,6 +55,9 @@ fn locks_bounded_channels_cells_and_limits_are_errors() {
             client::tokio::sync::RwLock::new(0); // wedge
             tower::ServiceBuilder::new().concurrency_limit(1); // wedge
             builder.concurrency_limit(1); // wedge
+            builder.concurrency_limit(sum::<u8, u8>(|a, b| a + b),); // wedge
+            settings.concurrency_limit();
+            settings.concurrency_limit(UPLOADS, 1);
         }
         mod globbed {
             use tokio::sync::*;
@@ -157,4 +161,15 @@ fn dependencies_are_named_with_counts() {
     run.says("\n  pool 2.1.0: Mutex (1), mpsc::channel (2)\n")
         .does_not_say("client")
         .does_not_say("mock");
+}
+
+#[test]
+fn the_workspaces_own_findings_are_reported_though_a_dependency_cannot_be_had() {
+    Sandbox::package("[dependencies]\ntokio = '1'\nunpublished = '1'\n", OLD)
+        .heartlock("check --dependencies")
+        .exits(2)
+        .says("--> src/lib.rs:1:9")
+        .says("1 error and 0 notes")
+        .says("no matching package named `unpublished`")
+        .does_not_say("No dependency");
 }

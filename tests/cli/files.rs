@@ -1,8 +1,8 @@
-//! Which files `migrate` touches, and how it writes them.
+//! Which files `migrate` touches, and what it keeps of their texts.
 
-use std::fs;
+use std::{env, fs};
 
-use crate::sandbox::{EVERY_ORIGIN, NEW, OLD, Sandbox, VERSION, manifest};
+use crate::sandbox::{EVERY_ORIGIN, NEW, OLD, ON_TOKIO, Sandbox, VERSION, manifest};
 
 #[test]
 fn line_endings_a_byte_order_mark_and_other_scripts_are_kept() {
@@ -105,108 +105,53 @@ fn generated_vendored_and_ignored_files_are_left_alone() {
 }
 
 #[test]
-fn files_that_a_member_pulls_in_from_outside_its_folder_move() {
-    let library = "#![doc = include_str!(\"../../README.md\")]\n#[path = \"../../shared/mod.rs\"] mod shared;\n\
-        const HELP: &str = include_str!(\"../../HELP.md\");";
-    let example = |code: &str| format!("Use tokio::sync.\n\n```rust\n{code}```\n");
-    let sandbox = Sandbox::new();
+fn a_file_that_is_compiled_but_not_the_workspaces_own_is_named() {
+    let sandbox = Sandbox::package(ON_TOKIO, "mod local;\nmod theirs;");
     sandbox
-        .write("Cargo.toml", "[workspace]\nmembers = ['a']\n")
-        .write(
-            "a/Cargo.toml",
-            manifest(
-                "a",
-                &format!("{EVERY_ORIGIN}[[example]]\nname = 'e'\npath = '../demos/e.rs'\n"),
-            ),
-        )
-        .write("a/src/lib.rs", library)
-        .write("shared/mod.rs", "mod inner;")
-        .write("shared/inner.rs", OLD)
-        .write("demos/e.rs", OLD)
-        .write("README.md", example(OLD))
-        .write("HELP.md", example(OLD))
-        .migrate();
-    assert_eq!([sandbox.read("shared/inner.rs"), sandbox.read("demos/e.rs")], [NEW, NEW]);
-    assert_eq!(sandbox.read("README.md"), example(NEW));
-    assert_eq!(sandbox.read("HELP.md"), example(OLD));
+        .write("src/local.rs", OLD)
+        .write("src/theirs.rs", OLD)
+        .write(".gitignore", "local.rs")
+        .write(".gitattributes", "theirs.rs linguist-vendored")
+        .commit(".");
+    sandbox
+        .heartlock("check")
+        .exits(0)
+        .says("note: in an ignored file")
+        .says("note: in vendored code");
+    sandbox
+        .migrate()
+        .says("src/local.rs:1: left alone, as it is ignored by git")
+        .says("src/theirs.rs:1: left alone, as it is vendored");
+    assert_eq!([sandbox.read("src/local.rs"), sandbox.read("src/theirs.rs")], [OLD, OLD]);
 }
 
+/// Versions of git differ here, so this tries each that the machine has.
 #[test]
-fn a_tree_that_git_could_not_restore_is_refused_unless_told() {
-    let sandbox = Sandbox::package(EVERY_ORIGIN, OLD);
-    sandbox.heartlock("migrate").exits(2).says("--allow-no-vcs");
-    sandbox.commit(".");
-    sandbox.write("notes.txt", "");
-    sandbox.heartlock("migrate").exits(2).says("--allow-dirty").says("notes.txt");
-    sandbox.heartlock("migrate --allow-staged").exits(2);
-    sandbox.git(".", "add notes.txt");
-    sandbox.heartlock("migrate").exits(2);
-    assert_eq!(sandbox.read("src/lib.rs"), OLD);
-
-    for flag in ["--allow-staged", "--allow-dirty"] {
-        sandbox.heartlock(&format!("migrate {flag}")).exits(0);
-        assert_eq!(sandbox.read("src/lib.rs"), NEW);
-        sandbox.git(".", "checkout .");
-    }
-    sandbox.commit(".");
-    let summary = "Moved 1 path in 1 file of 1 package, and edited 1 manifest.";
-    sandbox.heartlock("migrate").exits(0).says(summary);
-}
-
-#[test]
-fn a_dry_run_names_the_files_and_changes_none() {
-    let sandbox = Sandbox::package(EVERY_ORIGIN, OLD);
-    let before = sandbox.snapshot();
-    let listing = "would change Cargo.toml\nwould change src/lib.rs\nWould move 1 path";
-    sandbox.heartlock("migrate --dry-run").exits(0).says(listing);
-    assert!(sandbox.snapshot() == before);
-}
-
-#[test]
-fn one_file_that_cannot_be_written_stops_every_change() {
-    let sandbox = Sandbox::package(EVERY_ORIGIN, OLD);
-    let locked = sandbox.write("src/z.rs", OLD).root.join("src/z.rs");
-    let mut permissions = fs::metadata(&locked).unwrap().permissions();
-    permissions.set_readonly(true);
-    fs::set_permissions(&locked, permissions).unwrap();
-    let before = sandbox.snapshot();
-    sandbox.heartlock("migrate --allow-no-vcs").exits(2).says("z.rs, so nothing was changed");
-    assert!(sandbox.snapshot() == before);
-}
-
-#[cfg(unix)]
-#[test]
-fn links_and_permissions_are_kept() {
-    use std::os::unix::fs::{PermissionsExt, symlink};
-
-    let sandbox = Sandbox::package(EVERY_ORIGIN, OLD);
-    sandbox.write("../outside.rs", OLD);
-    let path = |relative| sandbox.root.join(relative);
-    symlink("lib.rs", path("src/link.rs")).unwrap();
-    symlink("../../outside.rs", path("src/outside.rs")).unwrap();
-    symlink("..", path("src/ring")).unwrap();
-    fs::set_permissions(path("src/lib.rs"), fs::Permissions::from_mode(0o750)).unwrap();
-    sandbox.migrate().says("in 1 file");
-    assert!(path("src/link.rs").is_symlink());
-    assert_eq!([sandbox.read("src/link.rs"), sandbox.read("../outside.rs")], [NEW, OLD]);
-    assert_eq!(fs::metadata(path("src/lib.rs")).unwrap().permissions().mode() & 0o777, 0o750);
-}
-
-#[test]
-fn misuse_gets_a_clear_error() {
-    let sandbox = Sandbox::new();
-    sandbox.heartlock("check").exits(2).says("could not find `Cargo.toml`");
-    sandbox.write("app/Cargo.toml", manifest("app", EVERY_ORIGIN)).write("app/src/lib.rs", OLD);
-    for (words, error) in [
-        ("--path app", "app is not a checkout of heartlock"),
-        ("--path missing", "missing is not a checkout of heartlock"),
-        ("--git me@example.invalid:heartlock", "is not a URL that cargo takes"),
-        ("--path a --git b", "cannot be used with"),
-    ] {
+fn attributes_hold_in_a_workspace_that_is_below_the_top_of_its_repository() {
+    let folders: Vec<_> = env::split_paths(&env::var_os("PATH").unwrap()).collect();
+    let git = format!("git{}", env::consts::EXE_SUFFIX);
+    for first in folders.iter().filter(|folder| folder.join(&git).exists()) {
+        let mut sandbox = Sandbox::workspace(&[("a", OLD)]);
+        let path = env::join_paths([first].into_iter().chain(&folders)).unwrap();
+        sandbox.environment.insert("PATH", path);
         sandbox
-            .heartlock(&format!("migrate --manifest-path app/Cargo.toml {words}"))
-            .exits(2)
-            .says(error);
+            .write("a/src/copied.rs", OLD)
+            .write("a/.gitattributes", "src/copied.rs linguist-vendored")
+            .commit("..");
+        sandbox.migrate();
+        assert_eq!([sandbox.read("a/src/lib.rs"), sandbox.read("a/src/copied.rs")], [NEW, OLD]);
     }
-    sandbox.heartlock("").exits(2).says("Usage: cargo heartlock");
+}
+
+#[test]
+fn packages_that_are_left_out_are_mentioned() {
+    let sandbox = Sandbox::workspace(&[("a", OLD)]);
+    for folder in ["a/fuzz", "tools/bench"] {
+        sandbox
+            .write(&format!("{folder}/Cargo.toml"), manifest("apart", "[workspace]"))
+            .write(&format!("{folder}/src/lib.rs"), OLD);
+    }
+    let mention = "left out; run this in each:\n  a/fuzz\n  tools/bench\n";
+    sandbox.heartlock("check").exits(1).says(mention);
+    sandbox.migrate().says(mention);
 }

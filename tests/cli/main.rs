@@ -2,8 +2,12 @@
 
 mod check;
 mod files;
+mod limits;
 mod manifests;
+mod modules;
+mod options;
 mod patch;
 mod registry;
 mod rewriting;
 mod sandbox;
+mod writing;

@@ -44,6 +44,11 @@ fn code_that_only_tests_need_gets_a_dev_dependency() {
     edits(&[("tests/a/common.rs", OLD), ("examples/b.rs", OLD)], tables);
     edits(&[("src/lib.rs", "#[cfg(test)]\nmod tests { use tokio::sync; }")], tables);
     edits(&[("src/lib.rs", "//! ```\n//! use tokio::sync;\n//! ```")], tables);
+    edits(&[("src/lib.rs", "#[cfg(test)] mod tests;"), ("src/tests.rs", OLD)], tables);
+    edits(
+        &[("src/lib.rs", "struct A { #[cfg(test)] calls: u8, lock: tokio::sync::Mutex }")],
+        "[dependencies]\n+heartlock = \"V\"\ntokio = '1'",
+    );
     edits(IN_LIBRARY, "[dev_dependencies]\n+heartlock = \"V\"\ntokio = '1'");
 
     let both = [("src/lib.rs", "#[cfg(test)] mod tests {}\nuse tokio::sync;"), ("tests/a.rs", OLD)];

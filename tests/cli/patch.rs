@@ -109,11 +109,12 @@ fn a_member_of_a_workspace_in_a_repository_is_made_to_stand_alone() {
 }
 
 #[test]
-fn a_later_move_makes_no_ring_with_a_patched_tower() {
+fn the_limit_of_a_patched_tower_needs_no_move() {
     let library = "pub use tower::limit::ConcurrencyLimit;\n#[cfg(any())] use tower::load::Load;";
     let sandbox = Sandbox::package("[dependencies]\ntower = '0.5'\n", library);
     sandbox.heartlock("patch tower").exits(0);
-    sandbox.migrate().says("Cargo.toml:7: `tower-load` is left off, as tower is patched");
+    sandbox.migrate().says("Nothing to move.");
+    sandbox.heartlock("check").exits(0);
     sandbox.cargo("check");
 }
 

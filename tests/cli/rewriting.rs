@@ -37,12 +37,12 @@ fn a_path_that_moves_whole_changes_only_its_first_word() {
         "use CRATE::{sync::Mutex, sync::{RwLock, watch}};",
         "use {std::fmt, CRATE::sync::Mutex, ::CRATE::sync::RwLock};",
         "use CRATE :: /* spaced */ sync\n    ::Mutex;",
-        "fn f(a: &mut ::CRATE::sync::Mutex<u8>) -> ::CRATE::sync::Notify { CRATE::sync::Notify::new() }",
+        "fn f(a: &mut ::CRATE::sync::Mutex<u8>) -> ::CRATE::sync::OnceCell { CRATE::sync::OnceCell::new() }",
         "fn f<'a>(a: &'a ::CRATE::sync::Mutex<u8>) {}",
         "impl<T> Named for ::CRATE::sync::Mutex<T> {}",
         "fn f() { <CRATE::sync::Mutex<u8>>::new(0); CRATE::sync::mpsc::channel::<u8>(1); }",
         "fn f() -> S { S { lock:CRATE::sync::Mutex::new(0), ..CRATE::sync::rest() } }",
-        "fn f<T>() -> impl Sized + use<T> { CRATE::sync::Notify::new() }",
+        "fn f<T>() -> impl Sized + use<T> { CRATE::sync::OnceCell::new() }",
         "#!/usr/bin/env -S cargo it's\nuse CRATE::sync::Mutex;",
         "#[instrument(fields(free = CRATE::sync::Semaphore::MAX_PERMITS))] fn f() {}",
     ])
@@ -52,7 +52,7 @@ fn a_path_that_moves_whole_changes_only_its_first_word() {
 #[test]
 fn paths_in_macros_move() {
     swaps_the_crate(&[
-        "fn f() { tokio::select! { _ = CRATE::sync::Notify::new().notified() => {} } }",
+        "fn f() { tokio::select! { _ = CRATE::sync::Semaphore::new(1).acquire() => {} } }",
         "lazy_static! { static ref A: CRATE::sync::Mutex<u8> = CRATE::sync::Mutex::new(0); }",
         "cfg_if! { if #[cfg(unix)] { use CRATE::sync::Mutex; } }",
         "macro_rules! m { ($t:ident) => { use CRATE::sync::$t; CRATE::sync::$t::new() }; }",
@@ -232,7 +232,7 @@ fn doc_tests_move() {
         "/**\n * ```\n * use CRATE::sync;\n * ```\n */\nfn f() {}",
         "/*!\n```\nuse CRATE::sync;\n```\n*/",
         "/// ```\n#[inline]\n/// use CRATE::sync;\n/// ```\nfn f() {}",
-        "m! {\n    /// ```\n    /// let größe = CRATE::sync::Notify::new();\n    /// ```\n    struct A;\n}",
+        "m! {\n    /// ```\n    /// let größe = CRATE::sync::OnceCell::new();\n    /// ```\n    struct A;\n}",
     ]);
     rewrites(&[(
         "mod m {\n    /// ```\n    /// # use tokio::{\n    /// #     io,\n    /// #     sync,\n    /// #     time,\n    /// # };\n    /// ```\n    fn f() {}\n}",
@@ -246,7 +246,7 @@ fn an_excused_line_stays_with_tokio() {
         "use tokio::sync::Mutex; // heartlock: allow\nuse CRATE::sync::RwLock;",
         "// heartlock: allow, since a client\n// hands us one.\ntype A = tokio::sync::Mutex;\ntype B = CRATE::sync::Mutex;",
         "// heartlock: allow\n#[cfg(unix)]\nuse tokio::sync::{\n    Mutex,\n};",
-        "const A: (&str, CRATE::sync::Notify) = (\"// heartlock: allow\", B);",
+        "const A: (&str, CRATE::sync::OnceCell) = (\"// heartlock: allow\", B);",
         "// heartlock: allow-file\n\nfn f() {}\nuse tokio::sync;",
     ]);
     rewrites(&[(
@@ -266,8 +266,8 @@ fn what_cannot_be_decided_is_listed_by_its_line_after_the_move() {
 
     swaps_the_crate(&[
         "fn f() { quote! { tokio::sync::Mutex<#ty> }; }",
-        "#[macro_export]\nmacro_rules! m { () => { CRATE::sync::Notify::new() }; }",
-        "macro_rules! m { () => { $crate::tokio::sync::Notify::new() }; }",
+        "#[macro_export]\nmacro_rules! m { () => { CRATE::sync::OnceCell::new() }; }",
+        "macro_rules! m { () => { $crate::tokio::sync::OnceCell::new() }; }",
         "mod tokio; use tokio::sync::Mutex;",
         "/// ```ignore\n/// f(tokio::sync::Mutex\n/// ```\nfn f() {}",
     ])
@@ -275,12 +275,13 @@ fn what_cannot_be_decided_is_listed_by_its_line_after_the_move() {
     .says("src/case1.rs:2: this exported macro now names heartlock")
     .says("src/case2.rs:1: `$crate::tokio::sync` does not start from")
     .says("src/case3.rs:1: `tokio::sync` does not start from")
-    .says("src/case4.rs:2: this example is not Rust");
+    .says("src/case4.rs:2: move this example by hand, as it does not parse");
 }
 
 #[test]
 fn an_import_and_the_doc_test_on_it_both_move() {
-    let docs = |name| format!("/// ```\n/// {name}::sync::Notify::new();\n/// ```\n#[cfg(unix)] ");
+    let docs =
+        |name| format!("/// ```\n/// {name}::sync::OnceCell::new();\n/// ```\n#[cfg(unix)] ");
     let (old, new) = (docs("tokio"), docs("heartlock"));
     rewrites(&[
         (&format!("{old}pub use tokio::sync;"), &format!("{new}pub use heartlock::sync;")),
@@ -289,4 +290,26 @@ fn an_import_and_the_doc_test_on_it_both_move() {
             &format!("#[cfg(unix)] pub use heartlock::sync;\n{new}pub use tokio::io;"),
         ),
     ]);
+}
+
+#[test]
+fn code_that_names_only_what_heartlock_reexports_stays() {
+    swaps_the_crate(&[
+        "pub use tokio::sync::{Notify, broadcast, oneshot, watch::*};",
+        "use tokio::sync::mpsc; fn f(_: mpsc::error::TryRecvError) { mpsc::unbounded_channel(); }",
+        "#[macro_export] macro_rules! m { () => { tokio::sync::watch::channel(0) }; }",
+        "fn f() { quote! { tokio::sync::Barrier }; client::tokio::sync::Notify::new(); }",
+        "use tokio::sync::watch;\nuse tokio::sync::Mutex; // heartlock: allow",
+        "/// ```\n/// use CRATE::sync::Mutex;\n/// ```\npub use tokio::sync::watch;",
+        // One type that changes takes the rest of its file along.
+        "use CRATE::sync::watch; fn f(_: CRATE::sync::TryLockError) {}",
+        "use CRATE::sync::mpsc; fn f(_: mpsc::UnboundedSender<u8>, _: mpsc::Permit<u8>) {}",
+        "use CRATE::sync::mpsc; macro_rules! m { ($f:ident) => { mpsc::$f() }; }",
+        // Its module may take the bounded channel from `super`.
+        "use CRATE::sync::mpsc; type A = mpsc::UnboundedSender<u8>; mod child;",
+    ])
+    .does_not_say("need a person");
+
+    let alone = Sandbox::package(EVERY_ORIGIN, "pub use tokio::sync::watch;");
+    alone.heartlock("migrate").exits(0).says("Nothing to move.");
 }

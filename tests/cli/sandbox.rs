@@ -1,6 +1,7 @@
 //! A temporary workspace, with a cargo and a git that see nothing of the machine's own settings.
 
 use std::collections::BTreeMap;
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -18,6 +19,8 @@ tokio-util = "0.7"
 tower = "0.5"
 "#;
 
+pub(crate) const ON_TOKIO: &str = "[dependencies]\ntokio = '1'\n";
+
 /// A file that moves, and what it becomes.
 pub(crate) const OLD: &str = "pub use tokio::sync::Mutex;\n";
 pub(crate) const NEW: &str = "pub use heartlock::sync::Mutex;\n";
@@ -30,6 +33,8 @@ pub(crate) struct Sandbox {
     /// Has the workspace, cargo's home and the registry in it.
     pub(crate) base: PathBuf,
     pub(crate) root: PathBuf,
+    /// Variables that every command gets.
+    pub(crate) environment: BTreeMap<&'static str, OsString>,
 }
 
 impl Sandbox {
@@ -38,7 +43,7 @@ impl Sandbox {
         let name =
             format!("heartlock-cli-{}-{}", process::id(), MADE.fetch_add(1, Ordering::Relaxed));
         let base = env::temp_dir().join(name);
-        let sandbox = Self { root: base.join("workspace"), base };
+        let sandbox = Self { root: base.join("workspace"), base, environment: BTreeMap::new() };
         fs::create_dir_all(&sandbox.root).unwrap();
         registry::install(&sandbox);
         sandbox
@@ -58,6 +63,26 @@ impl Sandbox {
         self
     }
 
+    /// A workspace of these libraries, each in a folder of its name, and each with tokio.
+    pub(crate) fn workspace(libraries: &[(&str, &str)]) -> Self {
+        let sandbox = Self::new();
+        let names: Vec<_> = libraries.iter().map(|(name, _)| name).collect();
+        sandbox.write("Cargo.toml", format!("[workspace]\nresolver = '2'\nmembers = {names:?}\n"));
+        for (name, library) in libraries {
+            sandbox
+                .write(&format!("{name}/Cargo.toml"), manifest(name, ON_TOKIO))
+                .write(&format!("{name}/src/lib.rs"), library);
+        }
+        sandbox
+    }
+
+    /// Makes `path` a symbolic link, whose text is `target`.
+    #[cfg(unix)]
+    pub(crate) fn link(&self, path: &str, target: &str) -> &Self {
+        std::os::unix::fs::symlink(target, self.root.join(path)).unwrap();
+        self
+    }
+
     pub(crate) fn read(&self, path: &str) -> String {
         fs::read_to_string(self.root.join(path)).unwrap()
     }
@@ -72,7 +97,15 @@ impl Sandbox {
 
     /// Runs `cargo heartlock` with these words.
     pub(crate) fn heartlock(&self, words: &str) -> Run {
-        self.run(env!("CARGO_BIN_EXE_cargo-heartlock"), &format!("heartlock {words}"), &self.root)
+        Run::of(self.tool(words))
+    }
+
+    pub(crate) fn tool(&self, words: &str) -> Command {
+        self.command(
+            env!("CARGO_BIN_EXE_cargo-heartlock"),
+            &format!("heartlock {words}"),
+            &self.root,
+        )
     }
 
     /// Migrates, and checks that a second run changes nothing.
@@ -87,13 +120,13 @@ impl Sandbox {
 
     #[track_caller]
     pub(crate) fn cargo(&self, words: &str) -> Run {
-        self.run(env!("CARGO"), words, &self.root).exits(0)
+        Run::of(self.command(env!("CARGO"), words, &self.root)).exits(0)
     }
 
     #[track_caller]
     pub(crate) fn git(&self, folder: &str, words: &str) {
         let words = format!("-c user.name=test -c user.email=test@example.invalid {words}");
-        self.run("git", &words, &self.root.join(folder)).exits(0);
+        Run::of(self.command("git", &words, &self.root.join(folder))).exits(0);
     }
 
     /// Makes `folder` a repository if it is not one, and commits all that is in it.
@@ -103,17 +136,17 @@ impl Sandbox {
         }
     }
 
-    fn run(&self, program: &str, words: &str, folder: &Path) -> Run {
-        let mut command = Command::new(program);
+    fn command(&self, program: impl AsRef<Path>, words: &str, folder: &Path) -> Command {
+        let mut command = Command::new(program.as_ref());
         let is_setting = |name: &str| {
-            ["CARGO_", "GIT_", "RUSTFLAGS", "RUSTDOCFLAGS"]
+            ["CARGO_", "CLICOLOR", "GIT_", "RUSTFLAGS", "RUSTDOCFLAGS"]
                 .iter()
                 .any(|start| name.starts_with(start))
         };
         for (name, _) in env::vars_os().filter(|(name, _)| is_setting(&name.to_string_lossy())) {
             command.env_remove(name);
         }
-        let output = command
+        command
             .args(words.split_whitespace())
             .current_dir(folder)
             .env("CARGO", env!("CARGO"))
@@ -122,10 +155,8 @@ impl Sandbox {
             .env("GIT_CONFIG_GLOBAL", self.base.join("gitconfig"))
             .env("GIT_CONFIG_NOSYSTEM", "1")
             .env("GIT_CEILING_DIRECTORIES", &self.base)
-            .output()
-            .unwrap();
-        let text = String::from_utf8([output.stdout, output.stderr].concat()).unwrap();
-        Run { code: output.status.code(), text }
+            .envs(&self.environment);
+        command
     }
 }
 
@@ -139,9 +170,18 @@ impl Drop for Sandbox {
 pub(crate) struct Run {
     code: Option<i32>,
     pub(crate) text: String,
+    /// The part of it that went to standard output.
+    pub(crate) output: String,
 }
 
 impl Run {
+    fn of(mut command: Command) -> Self {
+        let ended = command.output().unwrap();
+        let [output, errors] =
+            [ended.stdout, ended.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+        Self { code: ended.status.code(), text: output.clone() + &errors, output }
+    }
+
     #[track_caller]
     pub(crate) fn exits(self, code: i32) -> Self {
         assert_eq!(self.code, Some(code), "{}", self.text);

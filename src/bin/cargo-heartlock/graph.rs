@@ -4,9 +4,12 @@ use std::collections::{HashMap, HashSet};
 
 use cargo_metadata::{DependencyKind, Metadata, Package, PackageId};
 
-/// The packages outside the workspace that its libraries and binaries can link, sorted.
-pub(crate) fn linked_dependencies(metadata: &Metadata) -> Vec<&Package> {
-    let mut packages = linked_by(metadata, metadata.workspace_members.iter().collect());
+/// The packages outside the workspace that `members` can link, sorted.
+pub(crate) fn linked_dependencies<'a>(
+    metadata: &'a Metadata,
+    members: Vec<&'a PackageId>,
+) -> Vec<&'a Package> {
+    let mut packages = linked_by(metadata, members);
     packages.retain(|package| !metadata.workspace_members.contains(&package.id));
     packages.sort_by_key(|package| (&package.name, &package.version));
     packages

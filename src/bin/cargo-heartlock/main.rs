@@ -5,20 +5,26 @@
 //! |---|---|
 //! | `migrate`, `check`, `patch` | The three commands |
 //! | `plan` | Turns what was found into new texts, for `migrate` and `patch` |
+//! | `project` | The workspace that a command works on |
 //! | `manifest` | Edits `Cargo.toml` |
-//! | `workspace` | Finds the packages and their files, and has each file scanned |
+//! | `workspace` | Finds the packages' files, and has each scanned |
 //! | `source` | Scans one file |
+//! | `cargo`, `git`, `terminal`, `writes` | Run other programs, print, and replace files |
 
 mod arguments;
+mod cargo;
 mod check;
+mod git;
 mod graph;
 mod manifest;
 mod migrate;
 mod patch;
 mod paths;
 mod plan;
+mod project;
 mod report;
 mod source;
+mod terminal;
 mod text;
 mod versions;
 mod workspace;
@@ -32,20 +38,20 @@ use arguments::{Action, Arguments};
 const COULD_NOT_RUN: u8 = 2;
 
 fn main() -> ExitCode {
-    let Arguments { manifest, action } = arguments::parse();
-    let manifest = manifest.as_deref();
+    let Arguments { cargo, color, quiet, action } = arguments::parse();
+    terminal::configure(color, quiet);
     let passed = match action {
-        Action::Migrate(options) => migrate::run(manifest, &options).map(|()| true),
-        Action::Check { dependencies } => check::run(manifest, dependencies),
+        Action::Migrate(options) => migrate::run(&cargo, &options).map(|()| true),
+        Action::Check(options) => check::run(&cargo, &options),
         Action::Patch { name, request } => {
-            patch::run(manifest, &name, request.as_ref()).map(|()| true)
+            patch::run(&cargo, &name, request.as_ref()).map(|()| true)
         }
     };
     match passed {
         Ok(true) => ExitCode::SUCCESS,
         Ok(false) => ExitCode::FAILURE,
         Err(error) => {
-            eprintln!("error: {error:#}");
+            terminal::fail(format!("{error:#}"));
             ExitCode::from(COULD_NOT_RUN)
         }
     }

@@ -1,20 +1,25 @@
-//! What the commands print.
+//! The wording that the commands share.
 
 use std::collections::BTreeSet;
-use std::io::{self, Write};
 
 use cargo_metadata::camino::{Utf8Path, Utf8PathBuf};
 
-use crate::paths::relative;
-
-/// Prints a line. Unlike `println!`, it does not panic when the reader, such as `head`, has gone.
-pub(crate) fn say(line: impl AsRef<str>) {
-    _ = writeln!(io::stdout(), "{}", line.as_ref());
-}
+use crate::paths::shown;
+use crate::terminal::say;
 
 /// "1 file", or "2 files".
 pub(crate) fn count(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+/// The first few of `items`, each on a new and indented line.
+pub(crate) fn short_list(mut items: Vec<String>) -> String {
+    const SHOWN: usize = 10;
+    if items.len() > SHOWN {
+        let more = items.split_off(SHOWN).len();
+        items.push(format!("and {more} more"));
+    }
+    items.iter().flat_map(|item| ["\n  ", item]).collect()
 }
 
 /// Messages about lines of files, in order, each once.
@@ -32,7 +37,7 @@ impl Remarks {
             say(format!("\n{heading}"));
         }
         for (path, line, message) in &self.0 {
-            say(format!("  {}:{line}: {message}", relative(path, root)));
+            say(format!("  {}:{line}: {message}", shown(path, root)));
         }
     }
 }

@@ -1,47 +1,86 @@
 //! A file's text with its line endings and byte-order mark set aside, and edits to such text.
 
 use std::collections::{HashMap, VecDeque};
-use std::fs;
 use std::ops::Range;
-
-use anyhow::{Context, Result};
-use cargo_metadata::camino::Utf8Path;
 
 const BYTE_ORDER_MARK: &str = "\u{feff}";
 
+#[derive(Default)]
 pub(crate) struct Text {
-    original: String,
+    pub(crate) original: String,
     /// With `\n` line endings and no byte-order mark. Every offset in this program is into this.
     pub(crate) plain: String,
+    /// Where each line ends. A file can have so many findings that none may cost a pass over it.
+    newlines: Vec<usize>,
+    /// Those of `newlines` before which a `\r` was dropped.
+    returns: Vec<usize>,
 }
 
 impl Text {
     pub(crate) fn new(original: String) -> Self {
-        let plain =
-            original.strip_prefix(BYTE_ORDER_MARK).unwrap_or(&original).replace("\r\n", "\n");
-        Self { original, plain }
+        let body = original.strip_prefix(BYTE_ORDER_MARK).unwrap_or(&original);
+        let plain = body.replace("\r\n", "\n");
+        let newlines = plain.match_indices('\n').map(|(offset, _)| offset).collect();
+        let returns = body.match_indices("\r\n").enumerate();
+        let returns = returns.map(|(earlier, (offset, _))| offset - earlier).collect();
+        Self { original, plain, newlines, returns }
     }
 
-    pub(crate) fn read(path: &Utf8Path) -> Result<Self> {
-        fs::read_to_string(path).map(Self::new).with_context(|| format!("cannot read {path}"))
+    /// The number, from 1, of the line that `offset` is on.
+    pub(crate) fn line_number(&self, offset: usize) -> usize {
+        1 + self.newlines.partition_point(|&newline| newline < offset)
+    }
+
+    /// The line that `offset` is on, without its ending.
+    pub(crate) fn line(&self, offset: usize) -> Range<usize> {
+        let (above, below) = self.newlines.split_at(self.line_number(offset) - 1);
+        let start = above.last().map_or(0, |newline| newline + 1);
+        start..below.first().copied().unwrap_or(self.plain.len())
+    }
+
+    /// Where `offset` is in the file as it was saved.
+    pub(crate) fn saved_offset(&self, offset: usize) -> usize {
+        let mark = self.original.len() - self.body().len();
+        mark + offset + self.returns.partition_point(|&newline| newline < offset)
     }
 
     /// The file's own text after `edits`, whose new lines end as the line that they are on does.
     pub(crate) fn edited(&self, edits: &[Edit]) -> String {
-        let mark = self.original.len() - self.body().len();
-        // Where, in the plain text, each `\r` was dropped.
-        let returns = self.body().match_indices("\r\n").enumerate();
-        let dropped: Vec<usize> = returns.map(|(earlier, (offset, _))| offset - earlier).collect();
-        let locate = |offset| mark + offset + dropped.partition_point(|&at| at < offset);
         let edits = edits.iter().map(|Edit { range, text }| {
-            let line = line_end(&self.plain, range.start);
             // The last line may have no ending, and then follows the one above.
-            let newline = if line < self.plain.len() { Some(line) } else { self.plain.rfind('\n') };
-            let has_return = newline.is_some_and(|at| dropped.binary_search(&at).is_ok());
+            let newline =
+                self.newlines.get(self.line_number(range.start) - 1).or(self.newlines.last());
+            let has_return = newline.is_some_and(|at| self.returns.binary_search(at).is_ok());
             let text = text.replace('\n', if has_return { "\r\n" } else { "\n" });
-            Edit { range: locate(range.start)..locate(range.end), text }
+            Edit { range: self.saved_offset(range.start)..self.saved_offset(range.end), text }
         });
         apply(&self.original, &edits.collect::<Vec<_>>())
+    }
+
+    /// Gives the number of the line that the code at an offset is on, once `edits` are made.
+    pub(crate) fn line_numbers_after(&self, edits: &[Edit]) -> impl Fn(usize) -> usize {
+        let edits = in_order(edits);
+        // The lines that each edit starts and ends on afterwards, and the one that it ended on.
+        let mut spans = Vec::new();
+        let (mut new_end, mut old_end) = (1, 1);
+        for Edit { range, text } in &edits {
+            let new_start = new_end + self.line_number(range.start) - old_end;
+            new_end = new_start + text.matches('\n').count();
+            old_end = self.line_number(range.end);
+            spans.push((new_start..=new_end, old_end));
+        }
+        move |offset| {
+            let line = self.line_number(offset);
+            let begun = edits.partition_point(|edit| edit.range.start <= offset);
+            let Some(last) = begun.checked_sub(1) else { return line };
+            let (edit, (new, old_end)) = (edits[last], &spans[last]);
+            if offset < edit.range.end {
+                // Inside an edit, the best guess is the same line of the new text.
+                (new.start() + line - self.line_number(edit.range.start)).min(*new.end())
+            } else {
+                new.end() + line - old_end
+            }
+        }
     }
 
     fn body(&self) -> &str {
@@ -71,6 +110,7 @@ impl Text {
     }
 }
 
+#[derive(PartialEq)]
 pub(crate) struct Edit {
     pub(crate) range: Range<usize>,
     pub(crate) text: String,
@@ -78,33 +118,19 @@ pub(crate) struct Edit {
 
 /// Makes edits that do not overlap, given in any order.
 pub(crate) fn apply(text: &str, edits: &[Edit]) -> String {
-    let mut edits: Vec<&Edit> = edits.iter().collect();
-    edits.sort_by_key(|edit| (edit.range.start, edit.range.end));
     let mut result = String::new();
     let mut position = 0;
-    for edit in edits {
+    for edit in in_order(edits) {
         result.extend([&text[position..edit.range.start], &edit.text]);
         position = edit.range.end;
     }
     result + &text[position..]
 }
 
-/// The number of the line that the code at `offset` is on, once `edits` are made.
-pub(crate) fn line_number_after(text: &str, edits: &[Edit], offset: usize) -> usize {
-    let lines = |text: &str| text.matches('\n').count();
-    edits.iter().filter(|edit| edit.range.start <= offset).fold(
-        line_number(text, offset),
-        |number, edit| {
-            let passed = lines(&text[edit.range.start..edit.range.end.min(offset)]);
-            // Inside an edit, the best guess is the same line of the new text.
-            let added = if offset < edit.range.end {
-                passed.min(lines(&edit.text))
-            } else {
-                lines(&edit.text)
-            };
-            number + added - passed
-        },
-    )
+fn in_order(edits: &[Edit]) -> Vec<&Edit> {
+    let mut edits: Vec<&Edit> = edits.iter().collect();
+    edits.sort_by_key(|edit| (edit.range.start, edit.range.end));
+    edits
 }
 
 pub(crate) fn line_start(text: &str, offset: usize) -> usize {
@@ -121,7 +147,8 @@ pub(crate) fn indentation(text: &str, offset: usize) -> &str {
     &line[..line.len() - line.trim_start().len()]
 }
 
-/// The number, from 1, of the line that `offset` is on.
-pub(crate) fn line_number(text: &str, offset: usize) -> usize {
-    1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count()
+/// Whether `offset` is in one of `ranges`, which are in order.
+pub(crate) fn any_contains(ranges: &[Range<usize>], offset: usize) -> bool {
+    let next = ranges.partition_point(|range| range.end <= offset);
+    ranges.get(next).is_some_and(|range| range.contains(&offset))
 }

@@ -1,10 +1,13 @@
 //! One manifest, read for editing.
 
+use std::fs;
+
 use anyhow::{Context, Result};
 use cargo_metadata::camino::{Utf8Path, Utf8PathBuf};
 use toml_edit::DocumentMut;
 
 use crate::text::Text;
+use crate::writes::Change;
 
 pub(crate) struct Manifest {
     pub(crate) path: Utf8PathBuf,
@@ -16,16 +19,21 @@ pub(crate) struct Manifest {
 
 impl Manifest {
     pub(crate) fn read(path: &Utf8Path) -> Result<Self> {
-        let text = Text::read(path)?;
+        let text =
+            Text::new(fs::read_to_string(path).with_context(|| format!("cannot read {path}"))?);
         let document: DocumentMut =
             text.plain.parse().with_context(|| format!("cannot parse {path}"))?;
         Ok(Self { path: path.to_owned(), unedited: document.to_string(), document, text })
     }
 
-    /// Its path and new text, if it was edited.
-    pub(crate) fn change(&self) -> Option<(Utf8PathBuf, String)> {
+    /// There is none unless it was edited.
+    pub(crate) fn change(&self) -> Option<Change> {
         let edited = self.document.to_string();
-        (edited != self.unedited).then(|| (self.path.clone(), self.text.restore(&edited)))
+        (edited != self.unedited).then(|| Change {
+            path: self.path.clone(),
+            old: self.text.original.clone(),
+            new: self.text.restore(&edited),
+        })
     }
 
     /// The number of the first line on which `word` is a key, once the edits are made, or else 1.

@@ -8,5 +8,5 @@ pub(crate) mod tables;
 
 pub(crate) use dependency::{Additions, Need, add_heartlock, share_heartlock};
 pub(crate) use document::Manifest;
-pub(crate) use patches::has_patched_tower;
+pub(crate) use patches::{PatchedCopy, patched_copies};
 pub(crate) use supply::{Request, Supply};

@@ -1,21 +1,41 @@
 //! Reads the `[patch]` entries that a workspace already has.
 
-use super::document::Manifest;
-use super::tables::find;
-use crate::paths::folder_of;
+use cargo_metadata::Dependency;
+use cargo_metadata::semver::Version;
+use toml_edit::Item;
 
-/// Whether `root` replaces tower with a local copy that depends on heartlock.
-pub(crate) fn has_patched_tower(root: &Manifest) -> bool {
-    let sources = root.document.get("patch").and_then(|patch| patch.as_table_like());
+use super::document::Manifest;
+use super::tables::{Place, find};
+use crate::paths::{folder_of, normalize};
+
+/// A folder that `[patch]` puts in the place of a dependency.
+pub(crate) struct PatchedCopy {
+    pub(crate) manifest: Manifest,
+}
+
+impl PatchedCopy {
+    /// Whether it has been moved to heartlock, and is what cargo takes for `dependency`.
+    pub(crate) fn is_moved_copy_of(&self, dependency: &Dependency) -> bool {
+        let document = &self.manifest.document;
+        let field = |name| find(document, &["package", name]).and_then(Item::as_str);
+        let version = field("version").and_then(|version| Version::parse(version).ok());
+        let has_heartlock = |place: &Place| {
+            place.table(document).is_some_and(|table| table.contains_key("heartlock"))
+        };
+        field("name") == Some(&dependency.name)
+            && version.is_some_and(|version| dependency.req.matches(&version))
+            && Place::all(document).iter().any(has_heartlock)
+    }
+}
+
+pub(crate) fn patched_copies(root: &Manifest) -> Vec<PatchedCopy> {
+    let sources = root.document.get("patch").and_then(Item::as_table_like);
     let tables = sources.into_iter().flat_map(|sources| sources.iter());
     let entries =
         tables.filter_map(|(_, table)| table.as_table_like()).flat_map(|table| table.iter());
-    let towers = entries.filter(|(key, entry)| {
-        entry.get("package").and_then(|name| name.as_str()).unwrap_or(key) == "tower"
+    let copies = entries.filter_map(|(_, entry)| {
+        let folder = normalize(&folder_of(&root.path).join(entry.get("path")?.as_str()?));
+        Some(PatchedCopy { manifest: Manifest::read(&folder.join("Cargo.toml")).ok()? })
     });
-    let mut copies = towers.filter_map(|(_, entry)| {
-        let folder = folder_of(&root.path).join(entry.get("path")?.as_str()?);
-        Manifest::read(&folder.join("Cargo.toml")).ok()
-    });
-    copies.any(|copy| find(&copy.document, &["dependencies", "heartlock"]).is_some())
+    copies.collect()
 }

@@ -58,7 +58,7 @@ pub(super) fn copy_package(
         let source: Vec<_> =
             source.chain(reference.iter().map(|(key, value)| (&**key, &**value))).collect();
         git_manifest::detach(&mut manifest.document, workspace.map(|root| root.document), &source)?;
-        writes::replace_all(manifest.change().as_slice())?;
+        writes::make(manifest.change().as_slice())?;
     }
     Ok(copy)
 }

@@ -11,25 +11,24 @@ use cargo_metadata::camino::Utf8Path;
 use cargo_metadata::{Metadata, Package};
 use toml_edit::InlineTable;
 
+use crate::cargo::Cargo;
 use crate::manifest::{Manifest, Request, Supply, tables};
 use crate::paths::relative;
 use crate::plan::{Plan, Settings};
-use crate::report::{Remarks, count, say};
-use crate::source::{Kind, public_api};
-use crate::text::line_number_after;
-use crate::workspace::{self, Boundary, Member, Role, ScannedFile};
+use crate::project::Project;
+use crate::report::count;
+use crate::terminal::{progress, status, warn};
+use crate::workspace::{self, Boundary};
+use crate::writes::Change;
 use crate::{graph, versions, writes};
 use upstream::Upstream;
 
 /// The folder in the workspace's root that has the copies.
 const FOLDER: &str = "patched";
 
-pub(crate) fn run(
-    manifest: Option<&Utf8Path>,
-    name: &str,
-    request: Option<&Request>,
-) -> Result<()> {
-    let metadata = workspace::load_with_dependencies(manifest)?;
+pub(crate) fn run(cargo: &Cargo, name: &str, request: Option<&Request>) -> Result<()> {
+    let project = Project::load(cargo)?;
+    let metadata = cargo.dependencies()?;
     let supply = Supply::choose(request, &metadata)?;
     let package = choose(&metadata, name)?;
     let upstream = Upstream::of(package)?;
@@ -39,38 +38,36 @@ pub(crate) fn run(
 
     let tokio_notice = versions::locked_tokio_notice(root);
     let backups = ["Cargo.toml", "Cargo.lock"].map(|name| root.join(name));
-    let backups = backups.map(|path| fs::read_to_string(&path).ok().map(|text| (path, text)));
-    let patched = apply_patch(package, &upstream, root, &folder, &supply).or_else(|error| {
-        _ = fs::remove_dir_all(&folder);
-        // This removes the parent only if it has no other copy in it.
-        _ = fs::remove_dir(root.join(FOLDER));
-        let mut changed: Vec<_> = backups.into_iter().flatten().collect();
-        changed.retain(|(path, text)| fs::read_to_string(path).is_ok_and(|now| now != *text));
-        writes::replace_all(&changed)?;
-        Err(error.context(format!("{} was not patched, and nothing was changed", package.name)))
-    })?;
+    let backups = backups.map(|path| {
+        fs::read_to_string(&path).ok().map(|old| Change { path, old, new: String::new() })
+    });
+    let patched = apply_patch(cargo, &project, package, &upstream, root, &folder, &supply)
+        .or_else(|error| {
+            _ = fs::remove_dir_all(&folder);
+            // This removes the parent only if it has no other copy in it.
+            _ = fs::remove_dir(root.join(FOLDER));
+            writes::undo(&backups.into_iter().flatten().collect::<Vec<_>>())?;
+            Err(error.context(format!("{} was not patched, and nothing was changed", package.name)))
+        })?;
 
     let (name, folder) = (&package.name, relative(&folder, root));
     let moved = count(patched.plan.paths, "path");
-    say(format!(
+    status(format!(
         "Copied {name} {} to {folder}, moved {moved}, and added it to [patch].",
         package.version
     ));
     if !patched.has_licence_file {
         let licence = package.license.as_deref().unwrap_or("not stated");
-        say(format!("warning: it comes with no licence file. Its licence is {licence}."));
+        warn(format!("it comes with no licence file. Its licence is {licence}."));
     }
-    tokio_notice.into_iter().for_each(say);
-    say(format!(
+    tokio_notice.into_iter().for_each(status);
+    status(format!(
         "\nTo undo this, remove `{}` from [patch] in Cargo.toml, and delete {folder}.\n\
          Cargo then takes the newest {name} that is allowed. The copy gets no updates, so to \
          upgrade, undo this and patch again.",
         patched.key
     ));
-    let heading =
-        "warning: its public API now has heartlock's types, so callers must be moved too:";
-    patched.public_types.print(heading, root);
-    patched.plan.by_hand.print("These need a person:", root);
+    patched.plan.print_remarks(root);
     Ok(())
 }
 
@@ -112,10 +109,11 @@ struct Patched {
     /// The key of its entry in `[patch]`.
     key: String,
     has_licence_file: bool,
-    public_types: Remarks,
 }
 
 fn apply_patch(
+    cargo: &Cargo,
+    project: &Project,
     package: &Package,
     upstream: &Upstream,
     root: &Utf8Path,
@@ -123,8 +121,9 @@ fn apply_patch(
     supply: &Supply,
 ) -> Result<Patched> {
     let copy = copy::copy_package(package, upstream, folder)?;
-    let members = [Member::new(&copy)];
-    let files = workspace::survey(&members, &Boundary::of_folder(folder))?;
+    let members = [project.member(&copy)];
+    let files =
+        workspace::survey(&members, &Boundary::of_folder(folder), &progress("Scanning"))?.files;
     let settings = Settings { root_manifest: &copy.manifest_path, supply };
     let mut plan = Plan::new(&members, &files, &settings)?;
     ensure!(!plan.changes.is_empty(), "it has nothing that can be moved");
@@ -132,14 +131,14 @@ fn apply_patch(
     let mut manifest = Manifest::read(&root.join("Cargo.toml"))?;
     let key = add_entry(&mut manifest, package, upstream, &relative(folder, root))?;
     plan.changes.extend(manifest.change());
-    writes::replace_all(&plan.changes)?;
+    writes::make(&plan.changes)?;
 
     // This also brings the lock file up to date.
-    let resolved = workspace::load_with_dependencies(Some(&manifest.path))?;
+    let resolved = cargo.dependencies()?;
     let is_used = resolved.packages.iter().any(|used| used.manifest_path == copy.manifest_path);
     ensure!(is_used, "cargo did not take the copy in place of the original");
     let has_licence_file = copy.license_file.is_some() || !copy::licence_files(folder).is_empty();
-    Ok(Patched { plan, key, has_licence_file, public_types: public_types(&files) })
+    Ok(Patched { plan, key, has_licence_file })
 }
 
 /// Adds the entry to `[patch]`, and returns its key.
@@ -164,22 +163,4 @@ fn add_entry(
         tables::add_string(workspace, "exclude", FOLDER);
     }
     Ok(key)
-}
-
-fn public_types(files: &[ScannedFile]) -> Remarks {
-    let mut remarks = Remarks::default();
-    for file in files.iter().filter(|file| !file.is_generated) {
-        let (text, edits) = (&file.text.plain, &file.scan.edits);
-        let api = public_api::ranges(text);
-        for finding in &file.scan.findings {
-            let (Kind::ChangedType(item) | Kind::Wedgeable(item)) = &finding.kind else { continue };
-            if file.role_of(finding) == Role::Normal
-                && api.iter().any(|part| part.contains(&finding.offset))
-            {
-                let line = line_number_after(text, edits, finding.offset);
-                remarks.add(&file.path, line, format!("was `{item}`"));
-            }
-        }
-    }
-    remarks
 }

@@ -4,13 +4,13 @@ use std::ops::Range;
 
 use proc_macro2::{TokenStream, TokenTree};
 
-use crate::text::{line_end, line_start};
+use crate::text::{any_contains, line_end, line_start};
 
 const LINE_MARK: &str = "// heartlock: allow";
 const FILE_MARK: &str = "// heartlock: allow-file";
 
 /// Looks at the text alone, so that a file which does not parse can be excused too.
-pub(super) fn covers_file(text: &str) -> bool {
+pub(crate) fn covers_file(text: &str) -> bool {
     text.lines().any(|line| line.starts_with(FILE_MARK))
 }
 
@@ -19,13 +19,18 @@ pub(super) struct Excuses(Vec<Range<usize>>);
 
 impl Excuses {
     pub(super) fn find(text: &str, stream: &TokenStream) -> Self {
+        if !text.contains(LINE_MARK) {
+            return Self(Vec::new());
+        }
+        let mut literals = Vec::new();
+        collect_literals(stream.clone(), &mut literals);
         let marks = text.match_indices(LINE_MARK).map(|(offset, _)| offset);
-        let comments = marks.filter(|&offset| !is_in_literal(stream.clone(), offset));
+        let comments = marks.filter(|&offset| !any_contains(&literals, offset));
         Self(comments.map(|offset| excused_line(text, offset)).collect())
     }
 
     pub(super) fn cover(&self, offset: usize) -> bool {
-        self.0.iter().any(|line| line.contains(&offset))
+        any_contains(&self.0, offset)
     }
 }
 
@@ -38,10 +43,12 @@ fn excused_line(text: &str, comment: usize) -> Range<usize> {
     line
 }
 
-fn is_in_literal(stream: TokenStream, offset: usize) -> bool {
-    let mut around = stream.into_iter().filter(|token| token.span().byte_range().contains(&offset));
-    around.any(|token| match token {
-        TokenTree::Group(group) => is_in_literal(group.stream(), offset),
-        other => matches!(other, TokenTree::Literal(_)),
-    })
+fn collect_literals(stream: TokenStream, literals: &mut Vec<Range<usize>>) {
+    for token in stream {
+        match token {
+            TokenTree::Group(group) => collect_literals(group.stream(), literals),
+            TokenTree::Literal(literal) => literals.push(literal.span().byte_range()),
+            _ => {}
+        }
+    }
 }

@@ -98,6 +98,35 @@ const COMPANIONS: [(&str, &[&str]); 4] = [
     ("tower::limit::concurrency::future", &["ResponseFuture"]),
 ];
 
+/// What `heartlock::sync` takes from tokio as it is, so that either path names the same item.
+const REEXPORTS: [(&str, &[&str]); 2] = [
+    (
+        "tokio::sync",
+        &[
+            "Barrier",
+            "BarrierWaitResult",
+            "Notify",
+            "SetError",
+            "SetOnce",
+            "SetOnceError",
+            "broadcast",
+            "futures",
+            "oneshot",
+            "watch",
+        ],
+    ),
+    (
+        "tokio::sync::mpsc",
+        &[
+            "UnboundedReceiver",
+            "UnboundedSender",
+            "WeakUnboundedSender",
+            "error",
+            "unbounded_channel",
+        ],
+    ),
+];
+
 const BUILDERS: [&str; 2] = ["tower::ServiceBuilder", "tower::builder::ServiceBuilder"];
 
 /// Whether `path` is `ancestor`, or something inside it.
@@ -129,6 +158,10 @@ pub(super) fn wedgeable(path: &str) -> Option<&str> {
 
 pub(super) fn changed_type(path: &str) -> Option<&str> {
     wedgeable(path).or_else(|| find_in(&COMPANIONS, path))
+}
+
+pub(super) fn is_reexport(path: &str) -> bool {
+    find_in(&REEXPORTS, path).is_some()
 }
 
 /// Whether `path` is a module that moves whole, and has something wedgeable in it.

@@ -2,15 +2,18 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
-use proc_macro2::{Delimiter, TokenTree};
+use proc_macro2::{Delimiter, Group, TokenTree};
+use syn::parse::Parser;
+use syn::punctuated::Punctuated;
 
 use super::excuses::Excuses;
 use super::imports::Statement;
 use super::items::{self, Move, Origin};
+use super::links::{Content, Link};
 use super::scan::{Finding, Kind, Scan};
 use super::scope::{CrateNames, Meaning, Scopes};
 use super::split::{self, Destination};
-use super::tokens::{Path, end, is_punct, is_word, start};
+use super::tokens::{Path, Segment, end, is_punct, is_word, start};
 use crate::text::Edit;
 
 const BUILDER_LIMIT: &str = "tower::ServiceBuilder::concurrency_limit";
@@ -22,6 +25,8 @@ pub(super) struct Context {
     pub(super) exported_macro: bool,
     /// `quote!` or the like, whose code is compiled in another crate.
     pub(super) quote: bool,
+    /// An attribute that may set documentation.
+    pub(super) doc: bool,
 }
 
 struct SeenImport {
@@ -47,6 +52,12 @@ pub(super) struct Judge<'a> {
     traffic: HashMap<usize, Traffic>,
     /// The offsets of the `concurrency_limit` calls that are known to be tower's.
     handled_limits: HashSet<usize>,
+    /// A `notify_one` in this file is a `Condvar`'s, as far as its words tell.
+    has_only_condvars: bool,
+    /// It pulls in other files as code, and those can use its private imports.
+    has_children: bool,
+    /// It names something that heartlock does not merely re-export.
+    is_worth_moving: bool,
     scan: Scan,
 }
 
@@ -60,6 +71,9 @@ impl<'a> Judge<'a> {
             excused_imports: HashSet::new(),
             traffic: HashMap::new(),
             handled_limits: HashSet::new(),
+            has_only_condvars: text.contains("Condvar") && !text.contains("Notify"),
+            has_children: false,
+            is_worth_moving: false,
             scan: Scan::default(),
         }
     }
@@ -101,6 +115,9 @@ impl<'a> Judge<'a> {
         let is_excused = self.excuses.cover(offset);
         match meaning {
             Some(meaning) => {
+                // Outside a `use`, a path ends at a module only if a macro adds the rest.
+                self.is_worth_moving |=
+                    !is_excused && items::is_wedgeable_module(&meaning.canonical);
                 let new = self.mention(&meaning, offset, is_excused, context);
                 self.scan.edits.extend(new.map(|new| path.respell(&new)));
             }
@@ -156,6 +173,10 @@ impl<'a> Judge<'a> {
             return None;
         }
 
+        // A module is judged at the end, by what the file takes from it.
+        self.is_worth_moving |= items::find_move(canonical).is_some()
+            && !items::is_reexport(canonical)
+            && !items::is_wedgeable_module(canonical);
         let is_repeat = import.as_ref().is_some_and(|by| items::wedgeable(&by.canonical).is_some());
         if let Some(item) = items::wedgeable(canonical).filter(|_| !is_repeat) {
             self.record(offset, Kind::Wedgeable(item.to_owned()), context);
@@ -177,7 +198,9 @@ impl<'a> Judge<'a> {
         context: Context,
     ) -> Option<Vec<String>> {
         if context.quote {
-            self.quoted(offset, context);
+            if !items::is_reexport(canonical) {
+                self.quoted(offset, context);
+            }
             return None;
         }
         self.record_move(to_make.origin, offset, context);
@@ -191,7 +214,7 @@ impl<'a> Judge<'a> {
         if context.exported_macro {
             let advice =
                 "this exported macro now names heartlock, so its callers must depend on it";
-            self.record(offset, Kind::ByHand(advice.into()), context);
+            self.record(offset, Kind::AfterMove(advice), context);
         }
     }
 
@@ -201,7 +224,11 @@ impl<'a> Judge<'a> {
         let Some(from) = names.windows(2).position(|pair| pair == ["tokio", "sync"]) else {
             return self.through_alias(&scopes.guesses(path), offset, context);
         };
-        if let Some(item) = items::wedgeable(&names[from..].join("::")) {
+        let canonical = names[from..].join("::");
+        if items::is_reexport(&canonical) {
+            return;
+        }
+        if let Some(item) = items::wedgeable(&canonical) {
             self.record(offset, Kind::Wedgeable(item.to_owned()), context);
         }
         if context.quote {
@@ -254,6 +281,7 @@ impl<'a> Judge<'a> {
             }
             self.record(offset, Kind::Wedgeable(BUILDER_LIMIT.into()), context);
             self.record_move(Origin::Tower, offset, context);
+            self.is_worth_moving = true;
             let layer =
                 format!("layer({}::tower::ConcurrencyLimitLayer::new", self.names.heartlock);
             self.scan.edits.push(Edit { range: offset..end(method), text: layer });
@@ -262,18 +290,27 @@ impl<'a> Judge<'a> {
     }
 
     /// Types are not known here, so these calls are told by their names.
-    pub(super) fn call(&mut self, name: &str, offset: usize, is_method: bool, context: Context) {
+    pub(super) fn call(
+        &mut self,
+        name: &Segment,
+        arguments: &Group,
+        is_method: bool,
+        context: Context,
+    ) {
+        let offset = name.range.start;
         let uses = |origin| self.names.origins.values().any(|used| *used == origin);
-        match name {
+        match name.name.as_str() {
             _ if self.excuses.cover(offset) => {}
             "notify_one" | "notify_last" if uses(Origin::Tokio) => {
-                let is_condvar = self.text.contains("Condvar") && !self.text.contains("Notify");
-                if !is_condvar && !self.text[..offset].ends_with("fn ") {
+                if !self.has_only_condvars && !self.text[..offset].ends_with("fn ") {
                     self.record(offset, Kind::NotifyOne, context);
                 }
             }
             "concurrency_limit"
-                if is_method && uses(Origin::Tower) && !self.handled_limits.contains(&offset) =>
+                if is_method
+                    && uses(Origin::Tower)
+                    && may_be_one_argument(arguments)
+                    && !self.handled_limits.contains(&offset) =>
             {
                 self.record(offset, Kind::Wedgeable(BUILDER_LIMIT.into()), context);
                 let advice = "if this is tower's `ServiceBuilder`, call \
@@ -284,19 +321,34 @@ impl<'a> Judge<'a> {
         }
     }
 
+    pub(super) fn link(&mut self, mut link: Link, offset: usize, context: Context) {
+        if context.quote {
+            return;
+        }
+        let is_code = |content| matches!(content, Content::Code | Content::NamedModule);
+        self.has_children |= link.files.iter().any(|(_, content)| is_code(*content));
+        link.dead_end.take_if(|_| self.excuses.cover(offset));
+        self.record(offset, Kind::Link(link), context);
+    }
+
     /// Judges each import by the paths that started from it, now that all have been seen.
     pub(super) fn finish(mut self) -> Scan {
         for (offset, import) in std::mem::take(&mut self.imports) {
             let traffic = self.traffic.remove(&offset).unwrap_or_default();
 
             // Other files may reach the locks through this import, and we would not see that.
-            let serves_other_files = import.is_public || !traffic.kept;
+            let serves_other_files = import.is_public || !traffic.kept || self.has_children;
             if items::is_wedgeable_module(&import.canonical) && serves_other_files {
+                self.is_worth_moving = true;
+                self.record(offset, Kind::ChangedType(import.canonical.clone()), import.context);
                 self.record(offset, Kind::Wedgeable(import.canonical), import.context);
             } else if traffic.rewritten && !traffic.kept && !import.is_public {
                 let advice = "this file no longer uses this import: remove it if no other does";
-                self.record(offset, Kind::ByHand(advice.into()), import.context);
+                self.record(offset, Kind::AfterMove(advice), import.context);
             }
+        }
+        if !self.is_worth_moving {
+            self.scan.cancel_move();
         }
         self.scan
     }
@@ -304,4 +356,10 @@ impl<'a> Judge<'a> {
     pub(super) fn record(&mut self, offset: usize, kind: Kind, context: Context) {
         self.scan.findings.push(Finding { offset, kind, only_in_tests: context.test });
     }
+}
+
+/// A comma may be a closure's or a type's, so it takes a parser to count. In a macro, that may fail.
+fn may_be_one_argument(arguments: &Group) -> bool {
+    let list = Punctuated::<syn::Expr, syn::Token![,]>::parse_terminated.parse2(arguments.stream());
+    list.map_or(true, |list| list.len() == 1)
 }

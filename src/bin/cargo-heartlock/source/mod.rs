@@ -8,30 +8,38 @@ mod excuses;
 mod imports;
 pub(crate) mod items;
 mod judge;
-pub(crate) mod public_api;
+mod limits;
+pub(crate) mod links;
+mod public_api;
 mod scan;
 mod scope;
 mod split;
 mod tokens;
 mod walk;
 
-use proc_macro2::{LexError, TokenStream};
+use proc_macro2::TokenStream;
 
-pub(crate) use scan::{Finding, Kind, Scan};
+pub(crate) use excuses::covers_file as is_excused;
+pub(crate) use limits::STACK_BYTES;
+pub(crate) use scan::{Finding, Kind, Scan, Unreadable};
 pub(crate) use scope::{CrateNames, renamed_extern_crates};
 
 use crate::text::{Edit, apply};
 
 /// Scans a Rust file and its doc tests.
 pub(crate) fn scan_rust(text: &str, names: &CrateNames) -> Scan {
-    if excuses::covers_file(text) || !may_matter(text, names) {
+    let is_excused = is_excused(text);
+    let matters = !is_excused && may_matter(text, names);
+    if !matters && !links::may_be_in(text) {
         return Scan::default();
     }
-    let scan = parse_and_scan(text, names).unwrap_or_else(|error| {
-        Scan::unreadable(error.span().byte_range().start, format!("does not parse ({error})"))
-    });
-    // proc-macro2 would otherwise keep the text of every file that this thread has read.
-    proc_macro2::extra::invalidate_current_thread_spans();
+    let mut scan = scan_file(text, names, matters).unwrap_or_else(Scan::from);
+    if is_excused {
+        // The excuse is for this file alone, and not for its modules.
+        scan.edits.clear();
+        scan.findings.retain(|finding| matches!(finding.kind, Kind::Link(_)));
+        excuse_dead_ends(&mut scan);
+    }
     scan
 }
 
@@ -42,50 +50,67 @@ pub(crate) fn scan_markdown(text: &str, names: &CrateNames) -> Scan {
 
 /// Parsing takes most of the time, and most files have none of the words that we look for.
 fn may_matter(text: &str, names: &CrateNames) -> bool {
-    const WORDS: [&str; 7] =
-        ["tokio", "notify_", "concurrency_limit", "#[path", "include!", ".md\"", "doctest!"];
+    const WORDS: [&str; 3] = ["tokio", "notify_", "concurrency_limit"];
     let own = names.origins.keys().chain(names.aliases.iter().map(|alias| &alias.name));
     WORDS.into_iter().chain(own.map(String::as_str)).any(|word| text.contains(word))
 }
 
-fn parse_and_scan(text: &str, names: &CrateNames) -> syn::Result<Scan> {
+/// A file that does not matter is wanted only for its links, which need no syntax tree.
+fn scan_file(text: &str, names: &CrateNames, matters: bool) -> Result<Scan, Unreadable> {
     let text = &*tokens::blank_shebang(text);
-    let stream: TokenStream = text.parse().map_err(|error: LexError| {
-        syn::Error::new(error.span(), "an unmatched bracket or quote, or a stray character")
-    })?;
-    syn::parse2::<syn::File>(stream.clone())?;
+    let stream = limits::tokenize(text)?;
+    let api =
+        if matters { public_api::Api::of(&parse(stream.clone())?) } else { Default::default() };
     let (mut scan, doc_comments) = walk::scan(text, stream, names);
     for comments in doc_comments {
         scan.extend(docs::scan_comments(text, &comments, &|code| scan_doc_test(code, names)));
     }
-    if !still_parses(text, &scan.edits) {
+    scan.findings
+        .retain(|finding| !matches!(finding.kind, Kind::ChangedType(_)) || api.has(finding.offset));
+    if matters && !still_parses(text, &scan.edits) {
         let offset = scan.edits[0].range.start;
-        scan.edits.clear();
-        scan.findings.retain(|finding| !matches!(finding.kind, Kind::Moved(_)));
+        scan.cancel_move();
         let advice = "left alone, as it would not parse once rewritten: move it by hand";
         scan.push(offset, Kind::ByHand(advice.into()));
     }
     Ok(scan)
 }
 
+/// The items of a file. One that `include!` pulls in may be an expression instead, and have none.
+fn parse(stream: TokenStream) -> syn::Result<Vec<syn::Item>> {
+    syn::parse2::<syn::File>(stream.clone())
+        .map(|file| file.items)
+        .or_else(|error| syn::parse2::<syn::Expr>(stream).map(|_| Vec::new()).map_err(|_| error))
+}
+
 fn still_parses(text: &str, edits: &[Edit]) -> bool {
-    edits.is_empty() || syn::parse_str::<syn::File>(&apply(text, edits)).is_ok()
+    edits.is_empty() || apply(text, edits).parse().is_ok_and(|stream| parse(stream).is_ok())
 }
 
 /// A doc test need not be a whole file, and one marked `ignore` need not be Rust at all, so it is
 /// only split into tokens.
 fn scan_doc_test(code: &str, names: &CrateNames) -> Scan {
-    if !may_matter(code, names) {
+    if !may_matter(code, names) && !links::may_be_in(code) {
         return Scan::default();
     }
     let mut scan = Scan::default();
-    match (code.parse(), code.find("tokio::sync")) {
+    match (limits::tokenize(code), code.find("tokio::sync")) {
         (Ok(stream), _) => scan = walk::scan(code, stream, names).0,
-        (Err(_), Some(offset)) => {
-            scan.push(offset, Kind::ByHand("this example is not Rust: move it by hand".into()));
+        (Err(Unreadable { reason, .. }), Some(offset)) => {
+            scan.push(offset, Kind::ByHand(format!("move this example by hand, as it {reason}")));
         }
         (Err(_), None) => {}
     }
     scan.findings.iter_mut().for_each(|finding| finding.only_in_tests = true);
+    // Examples often name files that only their readers would have.
+    excuse_dead_ends(&mut scan);
     scan
+}
+
+fn excuse_dead_ends(scan: &mut Scan) {
+    for finding in &mut scan.findings {
+        if let Kind::Link(link) = &mut finding.kind {
+            link.dead_end = None;
+        }
+    }
 }

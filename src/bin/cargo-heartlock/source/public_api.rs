@@ -6,20 +6,24 @@ use syn::spanned::Spanned;
 use syn::visit::{self, Visit};
 use syn::{Fields, ImplItem, Item, TraitItem, Visibility};
 
-use super::tokens::blank_shebang;
+use crate::text::any_contains;
 
 /// The signatures, fields and re-exports that are marked `pub`, whether or not their module is.
-pub(crate) fn ranges(text: &str) -> Vec<Range<usize>> {
-    let mut api = Api(Vec::new());
-    if let Ok(file) = syn::parse_str::<syn::File>(&blank_shebang(text)) {
-        api.visit_file(&file);
-    }
-    api.0
-}
-
-struct Api(Vec<Range<usize>>);
+/// They are in the order of the text, and do not overlap.
+#[derive(Default)]
+pub(super) struct Api(Vec<Range<usize>>);
 
 impl Api {
+    pub(super) fn of(items: &[Item]) -> Self {
+        let mut api = Self::default();
+        items.iter().for_each(|item| api.visit_item(item));
+        api
+    }
+
+    pub(super) fn has(&self, offset: usize) -> bool {
+        any_contains(&self.0, offset)
+    }
+
     fn add(&mut self, part: &impl Spanned) {
         self.0.push(part.span().byte_range());
     }
@@ -52,7 +56,9 @@ impl Visit<'_> for Api {
             Item::Type(item) if is_public(&item.vis) => self.add(&item.ty),
             Item::Use(item) if is_public(&item.vis) => self.add(&item.tree),
             Item::Fn(item) if is_public(&item.vis) => self.add(&item.sig),
-            Item::Enum(item) if is_public(&item.vis) => self.add(&item.variants),
+            Item::Enum(item) if is_public(&item.vis) => {
+                item.variants.iter().for_each(|variant| self.add(variant));
+            }
             Item::Struct(item) if is_public(&item.vis) => self.add_public_fields(&item.fields),
             Item::Trait(item) if is_public(&item.vis) => {
                 for member in &item.items {

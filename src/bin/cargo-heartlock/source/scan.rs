@@ -1,6 +1,7 @@
 //! What reading a file yields.
 
 use super::items::Origin;
+use super::links::Link;
 use super::scope::Alias;
 use crate::text::Edit;
 
@@ -23,26 +24,53 @@ pub(crate) enum Kind {
     Moved(Origin),
     /// Names something that a waiter can wedge. Later uses of an imported name are not repeated.
     Wedgeable(String),
-    /// Names a type that is a different type once moved. Every use counts.
+    /// Names a type that is a different type once moved. Only those in `pub` signatures are kept.
     ChangedType(String),
     NotifyOne,
     /// Names tower's `Load`, or the balancer that asks for it.
     TowerLoad,
     /// Imports a name that the package's other files may use too.
     Alias(Alias),
-    /// Pulls in another file, by a path relative to this one.
-    Include(String),
+    /// Pulls in another file.
+    Link(Link),
     /// Needs a person, for this reason.
     ByHand(String),
+    /// The same, but only because of the edits.
+    AfterMove(&'static str),
     /// The file could not be scanned, for this reason.
     Unreadable(String),
 }
 
-impl Scan {
-    pub(crate) fn unreadable(offset: usize, reason: String) -> Self {
+/// Why a file cannot be scanned, in words that follow "it".
+pub(crate) struct Unreadable {
+    pub(crate) offset: usize,
+    pub(crate) reason: String,
+}
+
+impl From<syn::Error> for Unreadable {
+    fn from(error: syn::Error) -> Self {
+        Self {
+            offset: error.span().byte_range().start,
+            reason: format!("does not parse ({error})"),
+        }
+    }
+}
+
+impl From<Unreadable> for Scan {
+    fn from(Unreadable { offset, reason }: Unreadable) -> Self {
         let mut scan = Self::default();
         scan.push(offset, Kind::Unreadable(reason));
         scan
+    }
+}
+
+impl Scan {
+    /// Drops the edits, and what was found only because of them.
+    pub(super) fn cancel_move(&mut self) {
+        self.edits.clear();
+        self.findings.retain(|finding| {
+            !matches!(finding.kind, Kind::Moved(_) | Kind::ChangedType(_) | Kind::AfterMove(_))
+        });
     }
 
     pub(super) fn push(&mut self, offset: usize, kind: Kind) {

@@ -6,13 +6,15 @@ use proc_macro2::{TokenStream, TokenTree};
 
 use super::imports::{Leaf, Statement};
 use super::items::{self, Origin};
+use super::links::Variables;
 use super::tokens::{Path, is_word};
 
-/// What one package's code calls the crates that matter here.
+/// What one package's code calls the crates that matter here, and its own folder.
 #[derive(Clone)]
 pub(crate) struct CrateNames {
     pub(crate) origins: BTreeMap<String, Origin>,
     pub(crate) heartlock: String,
+    pub(crate) variables: Variables,
     /// These are known only once all of the package's files have been scanned.
     pub(crate) aliases: BTreeSet<Alias>,
 }

@@ -1,4 +1,4 @@
-//! Goes through a file's tokens, and hands each path, import and call to the judge.
+//! Goes through a file's tokens, and hands each path, import, call and link to the judge.
 
 use std::ops::Range;
 
@@ -7,9 +7,10 @@ use proc_macro2::{Delimiter, Group, TokenStream, TokenTree};
 use super::excuses::Excuses;
 use super::imports::Statement;
 use super::judge::{Context, Judge};
+use super::links::{self, Content, Folders, PathAttributes};
 use super::scan::{Kind, Scan};
 use super::scope::{CrateNames, Scopes};
-use super::tokens::{Path, contents, group, is_punct, is_word, start, string_value};
+use super::tokens::{Path, contents, group, is_punct, is_word, start};
 
 /// The comments that make up one item's documentation.
 pub(super) type DocComments = Vec<Range<usize>>;
@@ -20,14 +21,23 @@ pub(super) fn scan(
     names: &CrateNames,
 ) -> (Scan, Vec<DocComments>) {
     let judge = Judge::new(text, names, Excuses::find(text, &stream));
-    let mut walker = Walker { text, scopes: Scopes::new(names), docs: Vec::new(), judge };
+    let mut walker = Walker {
+        text,
+        names,
+        scopes: Scopes::new(names),
+        folders: Folders::of_file(),
+        docs: Vec::new(),
+        judge,
+    };
     walker.block(&stream.into_iter().collect::<Vec<_>>(), true, Context::default());
     (walker.judge.finish(), walker.docs)
 }
 
 struct Walker<'a> {
     text: &'a str,
+    names: &'a CrateNames,
     scopes: Scopes<'a>,
+    folders: Folders,
     docs: Vec<DocComments>,
     judge: Judge<'a>,
 }
@@ -43,13 +53,14 @@ impl Walker<'_> {
                 self.judge.record(offset, Kind::Alias(alias), outer);
             }
         }
-        // Attributes change this for the item that they are on.
+        // Attributes change these for the item that they are on.
         let mut context = outer;
+        let mut paths = PathAttributes::default();
         let mut docs = DocComments::new();
         let mut rest = tokens;
         while let [token, after @ ..] = rest {
             if let Some((attribute, after)) = read_attribute(rest) {
-                self.attribute(token, attribute, &mut docs, &mut context);
+                self.attribute(token, attribute, &mut docs, &mut context, &mut paths);
                 rest = after;
                 continue;
             }
@@ -59,14 +70,22 @@ impl Walker<'_> {
             rest = if let Some(statement) = Statement::read(tokens, index) {
                 self.judge.import(&statement, &self.scopes, context);
                 &rest[statement.length..]
+            } else if let Some(after) = self.module(rest, &paths, context) {
+                (context, paths) = (outer, PathAttributes::default());
+                after
             } else if let TokenTree::Group(group) = token {
                 self.group(before, group, context);
                 after
             } else {
                 self.path_or_method(before, rest, context).unwrap_or(after)
             };
-            if is_punct(token, ';') || group(token, Delimiter::Brace).is_some() {
-                context = outer;
+            // A comma ends a field or an arm. Where it ends nothing, test code is taken for other
+            // code, which only gets it more than it needs.
+            if is_punct(token, ';')
+                || is_punct(token, ',')
+                || group(token, Delimiter::Brace).is_some()
+            {
+                (context, paths) = (outer, PathAttributes::default());
             }
         }
         self.finish_docs(&mut docs);
@@ -79,6 +98,7 @@ impl Walker<'_> {
         attribute: &Group,
         docs: &mut DocComments,
         context: &mut Context,
+        paths: &mut PathAttributes,
     ) {
         // A doc comment arrives as `#[doc = "..."]`, with every token spanning the whole comment.
         let range = hash.span().byte_range();
@@ -96,10 +116,35 @@ impl Walker<'_> {
                 context.test |= matches!(&contents(condition)[..], [only] if is_word(only, "test"));
             }
             [name, ..] if is_word(name, "macro_export") => context.exported_macro = true,
-            [name, _, file] if is_word(name, "path") => self.include(file, *context),
             _ => {}
         }
-        self.block(&tokens, false, *context);
+        paths.read(&tokens);
+        let doc =
+            tokens.first().is_some_and(|name| is_word(name, "doc") || is_word(name, "cfg_attr"));
+        self.block(&tokens, false, Context { doc, ..*context });
+    }
+
+    /// Handles the `mod NAME;` or `mod NAME { .. }` that starts `rest`, and returns what follows.
+    fn module<'t>(
+        &mut self,
+        rest: &'t [TokenTree],
+        paths: &PathAttributes,
+        context: Context,
+    ) -> Option<&'t [TokenTree]> {
+        let (keyword, rest) = rest.split_first().filter(|(first, _)| is_word(first, "mod"))?;
+        let (path, [end, after @ ..]) = Path::read(rest) else { return None };
+        let name = &path.segments.first()?.name;
+        if let Some(body) = group(end, Delimiter::Brace) {
+            let inner = self.folders.inside(name, paths);
+            let outer = std::mem::replace(&mut self.folders, inner);
+            self.block(&contents(body), true, context);
+            self.folders = outer;
+        } else if is_punct(end, ';') {
+            self.judge.link(self.folders.module(name, paths), start(keyword), context);
+        } else {
+            return None;
+        }
+        Some(after)
     }
 
     fn finish_docs(&mut self, docs: &mut DocComments) {
@@ -110,28 +155,27 @@ impl Walker<'_> {
 
     fn group(&mut self, before: &[TokenTree], group: &Group, mut context: Context) {
         let tokens = contents(group);
-        if let [earlier @ .., TokenTree::Ident(name), bang] = before {
-            let is_doc = matches!(earlier, [.., doc, _] if is_word(doc, "doc"));
-            match (name.to_string().as_str(), tokens.first()) {
+        if let [.., TokenTree::Ident(name), bang] = before {
+            let mut included = None;
+            match name.to_string().as_str() {
                 _ if !is_punct(bang, '!') => {}
                 // Its argument becomes a string, and strings do not change.
-                ("stringify", _) => return,
-                ("quote" | "quote_spanned" | "parse_quote" | "parse_quote_spanned", _) => {
+                "stringify" => return,
+                "quote" | "quote_spanned" | "parse_quote" | "parse_quote_spanned" => {
                     context.quote = true;
                 }
-                ("include" | "doctest", Some(file)) => self.include(file, context),
-                ("include_str", Some(file)) if is_doc => self.include(file, context),
+                "include" => included = Some(Content::Code),
+                "doctest" => included = Some(Content::Documentation),
+                "include_str" if context.doc => included = Some(Content::Documentation),
+                "include_str" | "include_bytes" => included = Some(Content::Data),
                 _ => {}
             }
+            if let Some(content) = included {
+                let link = links::include(&tokens, content, &self.names.variables);
+                self.judge.link(link, name.span().byte_range().start, context);
+            }
         }
-        let is_module = matches!(before, [.., keyword, _] if is_word(keyword, "mod"));
-        self.block(&tokens, is_module, context);
-    }
-
-    fn include(&mut self, file: &TokenTree, context: Context) {
-        if let Some(path) = string_value(file) {
-            self.judge.record(start(file), Kind::Include(path), context);
-        }
+        self.block(&tokens, false, context);
     }
 
     /// Handles the path or method call that starts `rest`, and returns the tokens after its name.
@@ -149,8 +193,9 @@ impl Walker<'_> {
         let last = path.segments.last()?;
         let is_member =
             path.segments.len() == 1 && before.last().is_some_and(|dot| is_punct(dot, '.'));
-        if after.first().and_then(|next| group(next, Delimiter::Parenthesis)).is_some() {
-            self.judge.call(&last.name, last.range.start, is_member, context);
+        if let Some(arguments) = after.first().and_then(|next| group(next, Delimiter::Parenthesis))
+        {
+            self.judge.call(last, arguments, is_member, context);
         }
         if !is_member {
             self.judge.path(&path, &self.scopes, after, context);

@@ -6,10 +6,11 @@ use cargo_metadata::camino::Utf8Path;
 use cargo_metadata::semver::{Version, VersionReq};
 use cargo_metadata::{Dependency, Package};
 
+use super::reading::read;
 use crate::paths::folder_of;
 use crate::source::items::Origin;
+use crate::source::links::Variables;
 use crate::source::{CrateNames, renamed_extern_crates};
-use crate::text::Text;
 
 pub(crate) struct Member<'a> {
     pub(crate) package: &'a Package,
@@ -23,18 +24,31 @@ impl<'a> Member<'a> {
             .iter()
             .filter_map(|dependency| Some((key(dependency).replace('-', "_"), origin(dependency)?)))
             .collect();
-        let roots = package.targets.iter().filter_map(|target| Text::read(&target.src_path).ok());
+        let roots = package.targets.iter().map(|target| read(&target.src_path));
+        let roots = roots.filter_map(|(text, fault)| fault.is_none().then_some(text));
         for (name, rename) in roots.flat_map(|root| renamed_extern_crates(&root.plain)) {
             if let Some(&origin) = origins.get(&name).filter(|_| rename != "_") {
                 origins.insert(rename, origin);
             }
         }
         let heartlock = heartlock_key(package).replace('-', "_");
-        Self { package, names: CrateNames { origins, heartlock, aliases: BTreeSet::new() } }
+        let variables = Variables::from([
+            ("CARGO_MANIFEST_DIR", folder_of(&package.manifest_path).to_string()),
+            ("CARGO_PKG_README", package.readme.clone().unwrap_or_default().into()),
+        ]);
+        Self {
+            package,
+            names: CrateNames { origins, heartlock, variables, aliases: BTreeSet::new() },
+        }
     }
 
     pub(crate) fn folder(&self) -> &'a Utf8Path {
         folder_of(&self.package.manifest_path)
+    }
+
+    /// Has the scan pass over tower's limit, as if the package did not have tower.
+    pub(crate) fn leave_towers_limit(&mut self) {
+        self.names.origins.retain(|_, origin| *origin != Origin::Tower);
     }
 
     /// The keys under which the manifest lists `wanted`.
