@@ -8,6 +8,7 @@ mod modules;
 mod options;
 mod patch;
 mod registry;
+mod resolving;
 mod rewriting;
 mod sandbox;
 mod writing;

@@ -1,7 +1,6 @@
 //! What `migrate` does to `Cargo.toml`.
 
-use std::fs;
-
+use crate::registry::check_out_heartlock;
 use crate::sandbox::{NEW, OLD, Sandbox, VERSION, manifest};
 
 /// Migrates a package with these files. In `tables`, a line that starts with `-` is only there
@@ -113,6 +112,18 @@ fn an_entry_that_is_already_there_gains_what_it_lacks() {
 }
 
 #[test]
+fn an_inherited_entry_without_default_features_gains_sync() {
+    let tables = "[workspace.dependencies]\nheartlock = { version = '*', default-features = false }\ntokio = '1'\n\
+        [dependencies]\ntokio.workspace = true\n";
+    let sandbox = Sandbox::package(tables, OLD);
+    sandbox
+        .migrate()
+        .says("Cargo.toml:7: heartlock's default features are off")
+        .says("hang-reports");
+    sandbox.cargo("check");
+}
+
+#[test]
 fn a_renamed_tokio_is_followed() {
     let files = [
         ("src/lib.rs", "extern crate async_rt as rt;\nuse async_rt::sync::A;"),
@@ -142,9 +153,8 @@ fn a_virtual_workspace_builds_once_moved() {
         .write("crates/stream/Cargo.toml", manifest("stream", "[dependencies]\ntokio-stream = '0.1'\n"))
         .write("crates/stream/src/lib.rs", stream)
         .write("crates/idle/Cargo.toml", &idle)
-        .write("crates/idle/src/lib.rs", "pub use tokio::time;")
-        .write("../heartlock/Cargo.toml", sandbox.read(&format!("../registry/heartlock-{VERSION}/Cargo.toml")))
-        .write("../heartlock/src/lib.rs", sandbox.read(&format!("../registry/heartlock-{VERSION}/src/lib.rs")));
+        .write("crates/idle/src/lib.rs", "pub use tokio::time;");
+    check_out_heartlock(&sandbox, "../heartlock");
 
     let words = "migrate --allow-no-vcs --manifest-path crates/idle/Cargo.toml --path ../heartlock";
     sandbox.heartlock(words).exits(0).says("in 3 files of 3 packages, and edited 4 manifests");
@@ -178,9 +188,14 @@ fn a_virtual_workspace_builds_once_moved() {
 fn a_root_package_can_inherit_from_its_own_manifest() {
     let tables = "[workspace.dependencies]\ntokio = '1'\n[dependencies]\ntokio.workspace = true\n";
     let sandbox = Sandbox::package(tables, OLD);
-    sandbox.heartlock("migrate --allow-no-vcs --git file:///heartlock").exits(0);
-    let expected = "[workspace.dependencies]\nheartlock = { git = \"file:///heartlock\" }\ntokio = '1'\n\
-        [dependencies]\nheartlock.workspace = true\ntokio.workspace = true\n";
+    check_out_heartlock(&sandbox, "../heartlock");
+    sandbox.commit("../heartlock");
+    let url = format!("file://{}/heartlock", sandbox.base.display());
+    sandbox.heartlock(&format!("migrate --allow-no-vcs --git {url}")).exits(0);
+    let expected = &format!(
+        "[workspace.dependencies]\nheartlock = {{ git = \"{url}\" }}\ntokio = '1'\n\
+        [dependencies]\nheartlock.workspace = true\ntokio.workspace = true\n"
+    );
     assert_eq!(sandbox.read("Cargo.toml"), manifest("app", expected));
 }
 
@@ -189,20 +204,16 @@ fn it_says_when_tokio_or_rust_has_to_rise() {
     let ours: toml_edit::DocumentMut = include_str!("../../Cargo.toml").parse().unwrap();
     let oldest = ours["dependencies"]["tokio"]["version"].as_str().unwrap();
 
-    let locked = Sandbox::package("[dependencies]\ntokio = '1'\n", OLD);
-    let (newer, hidden) = (locked.base.join("registry/tokio-1.50.0"), locked.base.join("hidden"));
-    fs::rename(&newer, &hidden).unwrap();
-    locked.cargo("generate-lockfile");
-    fs::rename(&hidden, &newer).unwrap();
-    locked.migrate().says(&format!("tokio has to rise from 1.38.0 to {oldest}"));
-    locked.cargo("check");
-
-    let pinned = Sandbox::package("rust-version = '1.70'\n[dependencies]\ntokio = '~1.38'\n", OLD);
+    let pinned = Sandbox::package("[dependencies]\ntokio = '~1.38'\n", OLD);
     pinned
-        .migrate()
-        .says("Cargo.toml:6: heartlock needs Rust 1.85")
-        .says(&format!("Cargo.toml:9: tokio has to rise to {oldest}"));
-    assert_eq!(pinned.read("src/lib.rs"), NEW);
+        .heartlock("migrate --allow-no-vcs")
+        .exits(2)
+        .says(&format!("Cargo.toml:7: tokio has to rise to {oldest}"));
+    assert_eq!(pinned.read("src/lib.rs"), OLD);
+
+    let promising = Sandbox::package("rust-version = '1.70'\n[dependencies]\ntokio = '1'\n", OLD);
+    promising.migrate().says("Cargo.toml:6: heartlock needs Rust 1.85");
+    assert_eq!(promising.read("src/lib.rs"), NEW);
 
     let earlier = Sandbox::package("[dependencies]\nheartlock = '0.0'\ntokio = '1'\n", OLD);
     earlier.migrate().says(&format!("Cargo.toml:7: heartlock has to rise to {VERSION}"));

@@ -119,12 +119,80 @@ fn the_limit_of_a_patched_tower_needs_no_move() {
 }
 
 #[test]
+fn a_crate_that_limits_and_balances_and_tower_are_patched_in_either_order() {
+    let library =
+        "pub use tower::{limit::ConcurrencyLimit, load::Load};\npub use tokio::sync::mpsc::Sender;";
+    for order in [["client", "tower"], ["tower", "client"]] {
+        let sandbox = Sandbox::package("[dependencies]\nclient = '1'\n", "");
+        publish(&sandbox, "client", "1.0.0", &format!("{ON_TOKIO}tower = '0.5'\n"), library);
+        let first = sandbox.heartlock(&format!("patch {}", order[0])).exits(0);
+        assert_eq!(first.text.contains("keeps tower's concurrency limit"), order[0] == "client");
+        sandbox.heartlock(&format!("patch {}", order[1])).exits(0).does_not_say("keeps tower's");
+        sandbox.cargo("check");
+        sandbox.heartlock("check --dependencies").exits(0).says("No dependency");
+    }
+}
+
+#[test]
+fn files_that_a_crate_uses_from_above_its_folder_come_along() {
+    let library = r#"#![doc = include_str!(concat!("../", env!("CARGO_PKG_README")))]
+        pub const LOGO: &[u8] = include_bytes!("../../../art/logo.bin");
+        #[path = "../../common.rs"] pub mod common;"#;
+    let sandbox = Sandbox::new();
+    let root = "[workspace]\nmembers = ['crates/pool']\npackage.readme = 'README.md'\n";
+    sandbox
+        .write("../upstream/Cargo.toml", root)
+        .write("../upstream/README.md", "A pool.")
+        .write("../upstream/art/logo.bin", [0xff])
+        .write("../upstream/art/unused.bin", [0xff])
+        .write("../upstream/crates/common.rs", OLD)
+        .write(
+            "../upstream/crates/pool/Cargo.toml",
+            manifest("pool", &format!("readme.workspace = true\n{ON_TOKIO}")),
+        )
+        .write("../upstream/crates/pool/src/lib.rs", library)
+        .commit("../upstream");
+    let tables = format!(
+        "[dependencies]\nheartlock = '*'\npool.git = 'file://{}/upstream'\n",
+        sandbox.base.display()
+    );
+    sandbox
+        .write("Cargo.toml", manifest("app", &tables))
+        .write("src/lib.rs", "pub const LOCK: heartlock::sync::Mutex = pool::common::Mutex;");
+
+    sandbox.heartlock("patch pool").exits(0).says("It is in patched/pool-1.0.0/crates/pool");
+    sandbox.cargo("check");
+    assert!(!sandbox.root.join("patched/pool-1.0.0/art/unused.bin").exists());
+}
+
+#[cfg(unix)]
+#[test]
+fn a_copy_can_be_written_to_and_its_scripts_can_be_run() {
+    use std::os::unix::fs::PermissionsExt;
+
+    let sandbox = Sandbox::package("[dependencies]\npool = '1'\n", "");
+    publish(&sandbox, "pool", "1.0.0", ON_TOKIO, OLD);
+    sandbox.write("../registry/pool-1.0.0/configure", "");
+    for (file, mode) in [("configure", 0o555), ("src/lib.rs", 0o444)] {
+        let path = sandbox.base.join("registry/pool-1.0.0").join(file);
+        fs::set_permissions(path, fs::Permissions::from_mode(mode)).unwrap();
+    }
+    sandbox.heartlock("patch pool").exits(0);
+    let owners_mode = |file| {
+        let path = sandbox.root.join("patched/pool-1.0.0").join(file);
+        fs::metadata(path).unwrap().permissions().mode() & 0o700
+    };
+    assert_eq!(["configure", "src/lib.rs"].map(owners_mode), [0o700, 0o600]);
+}
+
+#[test]
 fn a_patch_that_cannot_work_changes_nothing() {
     let tables =
         "[dependencies]\nheartlock = { version = '*', features = ['tower-load'] }\nplain = '1'\n";
     let sandbox = Sandbox::package(tables, "");
     publish(&sandbox, "plain", "1.0.0", ON_TOKIO, "pub use tokio::time;");
-    publish(&sandbox, "pinned", "1.0.0", "[dependencies]\ntokio = '=1.38.0'\n", OLD);
+    publish(&sandbox, "pin", "1.0.0", "[dependencies]\ntokio = '=1.38.0'\n", "");
+    publish(&sandbox, "pinned", "1.0.0", &format!("{ON_TOKIO}pin = '1'\n"), OLD);
     let refuses = |name: &str, error: &str| {
         sandbox.cargo("generate-lockfile");
         let before = sandbox.snapshot();

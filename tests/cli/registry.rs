@@ -9,7 +9,7 @@ const TOKIO: &str = "pub mod time { pub fn sleep() {} }
 pub mod sync { pub struct Mutex; pub mod mpsc { pub struct Sender; } }";
 
 const HEARTLOCK: &str = r#"pub struct ReceiverStream;
-pub mod sync { pub struct Mutex; pub mod mpsc { pub struct Sender; } }
+#[cfg(feature = "sync")] pub mod sync { pub struct Mutex; pub mod mpsc { pub struct Sender; } }
 #[cfg(feature = "tower")] pub mod tower { pub struct ConcurrencyLimit; }"#;
 
 const HEARTLOCK_TABLES: &str = r#"[dependencies]
@@ -37,7 +37,7 @@ pub(crate) fn install(sandbox: &Sandbox) {
         "pub mod wrappers { pub struct ReceiverStream; }",
     );
     publish(sandbox, "tokio-util", "0.7.0", "", "");
-    let tower = "pub mod limit { pub struct ConcurrencyLimit; }\npub struct Buffer(tokio::sync::mpsc::Sender);";
+    let tower = "pub mod limit { pub struct ConcurrencyLimit; }\npub mod load { pub trait Load {} }\npub struct Buffer(tokio::sync::mpsc::Sender);";
     publish(sandbox, "tower", "0.5.0", "[dependencies]\ntokio = '1'\n", tower);
     publish(sandbox, "heartlock", VERSION, HEARTLOCK_TABLES, HEARTLOCK);
 }
@@ -51,4 +51,12 @@ pub(crate) fn publish(sandbox: &Sandbox, name: &str, version: &str, tables: &str
         .write(&format!("{folder}/Cargo.toml"), manifest)
         .write(&format!("{folder}/src/lib.rs"), library)
         .write(&format!("{folder}/.cargo-checksum.json"), r#"{"files":{},"package":"0"}"#);
+}
+
+/// Puts a copy of the registry's heartlock in `folder`, as if it were a checkout.
+pub(crate) fn check_out_heartlock(sandbox: &Sandbox, folder: &str) {
+    for file in ["Cargo.toml", "src/lib.rs"] {
+        let text = sandbox.read(&format!("../registry/heartlock-{VERSION}/{file}"));
+        sandbox.write(&format!("{folder}/{file}"), text);
+    }
 }

@@ -29,10 +29,16 @@ pub(crate) fn manifest(name: &str, rest: &str) -> String {
     format!("[package]\nname = \"{name}\"\nversion = \"1.0.0\"\nedition = \"2021\"\n\n{rest}")
 }
 
+fn program_name() -> String {
+    format!("cargo-heartlock{}", env::consts::EXE_SUFFIX)
+}
+
 pub(crate) struct Sandbox {
     /// Has the workspace, cargo's home and the registry in it.
     pub(crate) base: PathBuf,
     pub(crate) root: PathBuf,
+    /// The root that the tool is installed in. It is beside the build, so that a hard link will do.
+    installation: PathBuf,
     /// Variables that every command gets.
     pub(crate) environment: BTreeMap<&'static str, OsString>,
 }
@@ -42,11 +48,32 @@ impl Sandbox {
         static MADE: AtomicUsize = AtomicUsize::new(0);
         let name =
             format!("heartlock-cli-{}-{}", process::id(), MADE.fetch_add(1, Ordering::Relaxed));
-        let base = env::temp_dir().join(name);
-        let sandbox = Self { root: base.join("workspace"), base, environment: BTreeMap::new() };
+        let base = env::temp_dir().join(&name);
+        let installation = Path::new(env!("CARGO_TARGET_TMPDIR")).join(name);
+        let sandbox =
+            Self { root: base.join("workspace"), base, installation, environment: BTreeMap::new() };
         fs::create_dir_all(&sandbox.root).unwrap();
+        fs::create_dir_all(sandbox.installation.join("bin")).unwrap();
+        fs::hard_link(env!("CARGO_BIN_EXE_cargo-heartlock"), sandbox.program()).unwrap();
+        sandbox.installed_from(Some("registry+https://github.com/rust-lang/crates.io-index"));
         registry::install(&sandbox);
         sandbox
+    }
+
+    /// Writes the record that `cargo install` keeps. With no source, it did not install the tool.
+    pub(crate) fn installed_from(&self, source: Option<&str>) -> &Self {
+        let entry = source
+            .map(|source| format!("'heartlock {VERSION} ({source})' = ['{}']", program_name()));
+        let record = format!(
+            "[v1]\n'other 1.0.0 (path+file:///other)' = ['other']\n{}",
+            entry.unwrap_or_default()
+        );
+        fs::write(self.installation.join(".crates.toml"), record).unwrap();
+        self
+    }
+
+    fn program(&self) -> PathBuf {
+        self.installation.join("bin").join(program_name())
     }
 
     /// A workspace that is one library. `tables` is its manifest after `[package]`.
@@ -101,11 +128,7 @@ impl Sandbox {
     }
 
     pub(crate) fn tool(&self, words: &str) -> Command {
-        self.command(
-            env!("CARGO_BIN_EXE_cargo-heartlock"),
-            &format!("heartlock {words}"),
-            &self.root,
-        )
+        self.command(self.program(), &format!("heartlock {words}"), &self.root)
     }
 
     /// Migrates, and checks that a second run changes nothing.
@@ -163,6 +186,7 @@ impl Sandbox {
 impl Drop for Sandbox {
     fn drop(&mut self) {
         _ = fs::remove_dir_all(&self.base);
+        _ = fs::remove_dir_all(&self.installation);
     }
 }
 

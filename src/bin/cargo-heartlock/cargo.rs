@@ -28,6 +28,12 @@ impl Cargo {
         self.metadata("--all-features").context("cargo cannot load the workspace's dependencies")
     }
 
+    /// Changes the lock file no more than the manifests demand, and lets `stale` rise too. It
+    /// fails if cargo cannot choose a version of every dependency, and downloads no crate.
+    pub(crate) fn update_lock(&self, stale: Option<&str>) -> Result<()> {
+        self.run(&[&["update", "--workspace"], stale.as_slice()].concat()).map(drop)
+    }
+
     fn metadata(&self, option: &str) -> Result<Metadata> {
         Ok(MetadataCommand::parse(self.run(&["metadata", "--format-version=1", option])?)?)
     }

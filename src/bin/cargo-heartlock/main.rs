@@ -5,6 +5,7 @@
 //! |---|---|
 //! | `migrate`, `check`, `patch` | The three commands |
 //! | `plan` | Turns what was found into new texts, for `migrate` and `patch` |
+//! | `resolution` | Makes those changes, and takes them back if cargo cannot resolve the result |
 //! | `project` | The workspace that a command works on |
 //! | `manifest` | Edits `Cargo.toml` |
 //! | `workspace` | Finds the packages' files, and has each scanned |
@@ -23,9 +24,11 @@ mod paths;
 mod plan;
 mod project;
 mod report;
+mod resolution;
 mod source;
 mod terminal;
 mod text;
+mod upstream;
 mod versions;
 mod workspace;
 mod writes;

@@ -6,7 +6,9 @@ use anyhow::Result;
 use cargo_metadata::Edition;
 use cargo_metadata::camino::Utf8Path;
 
-use crate::manifest::{Additions, Manifest, Need, Supply, add_heartlock, share_heartlock};
+use crate::manifest::{
+    Additions, Manifest, Need, Supply, add_heartlock, share_heartlock, shares_without_defaults,
+};
 use crate::report::Remarks;
 use crate::source::Kind;
 use crate::versions;
@@ -24,14 +26,15 @@ pub(crate) struct Plan {
     pub(crate) paths: usize,
     /// How many packages they are in.
     pub(crate) packages: usize,
-    pub(crate) by_hand: Remarks,
+    by_hand: Remarks,
     /// The places in libraries' `pub` signatures whose types change.
     public_types: Remarks,
 }
 
 pub(crate) struct Settings<'a> {
     pub(crate) root_manifest: &'a Utf8Path,
-    pub(crate) supply: &'a Supply,
+    /// With none, heartlock comes from where this program did.
+    pub(crate) supply: Option<&'a Supply>,
 }
 
 impl Plan {
@@ -133,14 +136,24 @@ impl Plan {
         additions: BTreeMap<usize, Additions>,
         settings: &Settings,
     ) -> Result<()> {
+        if additions.is_empty() {
+            return Ok(());
+        }
+        let supply = match settings.supply {
+            Some(supply) => supply,
+            None => &Supply::installed()?,
+        };
         let mut root = Manifest::read(settings.root_manifest)?;
         let mut others = Vec::new();
-        for (index, additions) in additions {
+        for (index, mut additions) in additions {
             let member = &members[index];
+            additions.shared_lacks_defaults =
+                shares_without_defaults(&root, member.heartlock_key());
             let path = &member.package.manifest_path;
             let mut own = (*path != root.path).then(|| Manifest::read(path)).transpose()?;
             let manifest = own.as_mut().unwrap_or(&mut root);
-            let outcome = add_heartlock(manifest, member, &additions, settings.supply)?;
+            versions::ensure_tokio_can_rise(member, manifest)?;
+            let outcome = add_heartlock(manifest, member, &additions, supply)?;
 
             let mut problems = versions::conflicts(member);
             if outcome.must_not_be_optional {
@@ -148,11 +161,15 @@ impl Plan {
                     "heartlock is optional here, but code that is always built now names it";
                 problems.push((member.heartlock_key(), advice.into()));
             }
+            if outcome.gained_sync {
+                let advice = "heartlock's default features are off, so it was given `sync`: add `hang-reports` too, if you want them";
+                problems.push((member.heartlock_key(), advice.into()));
+            }
             for (key, advice) in problems {
                 self.by_hand.add(path, manifest.line_of(key), advice);
             }
             if outcome.inherits {
-                share_heartlock(&mut root, member.heartlock_key(), settings.supply)?;
+                share_heartlock(&mut root, member.heartlock_key(), supply)?;
             }
             others.extend(own);
         }

@@ -40,16 +40,18 @@ pub(crate) fn make(changes: &[Change]) -> Result<()> {
     Ok(())
 }
 
-/// Puts back the old text of each file that no longer has it.
 pub(crate) fn undo(changes: &[Change]) -> Result<()> {
-    for Change { path, old, .. } in changes.iter().rev() {
-        if fs::read(path).is_ok_and(|now| now != old.as_bytes()) {
-            Staged::new(path, old)
-                .and_then(Staged::put_in_place)
-                .with_context(|| format!("cannot put back {path}, so some changes remain"))?;
-        }
+    changes.iter().rev().try_for_each(|change| put_back(&change.path, &change.old))
+}
+
+/// Gives a file its old text, unless it still has that.
+pub(crate) fn put_back(path: &Utf8Path, old: &str) -> Result<()> {
+    if fs::read(path).is_ok_and(|now| now == old.as_bytes()) {
+        return Ok(());
     }
-    Ok(())
+    Staged::new(path, old)
+        .and_then(Staged::put_in_place)
+        .with_context(|| format!("cannot put back {path}, so some changes remain"))
 }
 
 /// Whether a run that was killed left this file behind.

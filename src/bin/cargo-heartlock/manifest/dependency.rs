@@ -25,6 +25,8 @@ pub(crate) struct Need {
 pub(crate) struct Additions {
     pub(crate) needs: BTreeSet<Need>,
     pub(crate) tower_load: bool,
+    /// The entry that it would inherit has `default-features = false`.
+    pub(crate) shared_lacks_defaults: bool,
 }
 
 /// What is left to do after `add_heartlock`.
@@ -34,6 +36,8 @@ pub(crate) struct Outcome {
     pub(crate) inherits: bool,
     /// The package already had heartlock as an optional dependency, and now always needs it.
     pub(crate) must_not_be_optional: bool,
+    /// An entry lacks the default features, and `sync` was added to it.
+    pub(crate) gained_sync: bool,
 }
 
 /// One entry for an origin in the manifest.
@@ -78,6 +82,9 @@ pub(crate) fn add_heartlock(
         let existing = place.table(document).and_then(|table| table.get(key));
         let (is_new, was_optional) =
             (existing.is_none(), existing.is_some_and(|entry| is_set(entry, "optional")));
+        let had_sync =
+            strings(existing.and_then(|entry| entry.get("features"))).any(|had| had == "sync");
+        outcome.gained_sync |= wanted.features.contains("sync") && !had_sync;
         let keys = place.keys(document);
         let table = table_at(document, &keys)?;
         if is_new {
@@ -112,6 +119,14 @@ pub(crate) fn share_heartlock(root: &mut Manifest, key: &str, supply: &Supply) -
     Ok(())
 }
 
+/// Whether `[workspace.dependencies]` lists heartlock under `key`, and turns its defaults off.
+pub(crate) fn shares_without_defaults(root: &Manifest, key: &str) -> bool {
+    ["default-features", "default_features"].into_iter().any(|setting| {
+        let value = find(&root.document, &["workspace", "dependencies", key, setting]);
+        value.and_then(Item::as_bool) == Some(false)
+    })
+}
+
 fn wanted_entries(
     document: &DocumentMut,
     member: &Member,
@@ -121,13 +136,15 @@ fn wanted_entries(
         member.dependencies_on("heartlock").any(|used| !used.uses_default_features);
     let mut entries = BTreeMap::<Place, Wanted>::new();
     for need in &additions.needs {
-        let features: &[&str] = match need.origin {
-            Origin::Tower if additions.tower_load => &["tower", "tower-load"],
-            Origin::Tower => &["tower"],
-            _ if lacks_defaults => &["sync"],
-            _ => &[],
-        };
         for model in models(declarations(document, &member.keys_of(need.origin)), need.role) {
+            let features: &[&str] = match need.origin {
+                Origin::Tower if additions.tower_load => &["tower", "tower-load"],
+                Origin::Tower => &["tower"],
+                _ if lacks_defaults || model.is_inherited && additions.shared_lacks_defaults => {
+                    &["sync"]
+                }
+                _ => &[],
+            };
             let wanted = entries.entry(model.place.clone()).or_default();
             wanted.features.extend(features);
             wanted.models.push(model);

@@ -2,11 +2,14 @@
 
 mod dependency;
 mod document;
+mod installation;
 mod patches;
 mod supply;
 pub(crate) mod tables;
 
-pub(crate) use dependency::{Additions, Need, add_heartlock, share_heartlock};
+pub(crate) use dependency::{
+    Additions, Need, add_heartlock, share_heartlock, shares_without_defaults,
+};
 pub(crate) use document::Manifest;
 pub(crate) use patches::{PatchedCopy, patched_copies};
 pub(crate) use supply::{Request, Supply};

@@ -1,13 +1,16 @@
 //! Where the heartlock that we add comes from.
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use cargo_metadata::Metadata;
 use cargo_metadata::camino::{Utf8Path, Utf8PathBuf};
 use toml_edit::{InlineTable, Item};
 
 use super::document::Manifest;
+use super::installation;
+use super::patches::PatchedCopy;
 use super::tables::{Place, find, is_set};
-use crate::paths::{folder_of, normalize, relative};
+use crate::paths::{folder_of, normalize, real_path, relative};
+use crate::upstream::Upstream;
 
 /// What the command line asks for.
 pub(crate) enum Request {
@@ -20,19 +23,41 @@ pub(crate) struct Supply(Vec<(&'static str, String)>);
 
 impl Supply {
     /// Two heartlocks would have distinct types, so one that the workspace already has comes first.
-    pub(crate) fn choose(request: Option<&Request>, metadata: &Metadata) -> Result<Self> {
+    /// There is none if nothing names one.
+    pub(crate) fn choose(
+        request: Option<&Request>,
+        metadata: &Metadata,
+        copies: &[PatchedCopy],
+    ) -> Result<Option<Self>> {
         let requested = request.map(Self::requested).transpose()?;
-        let Some((existing, manifest)) = Self::existing(metadata)? else {
-            let published = || Self(vec![("version", env!("CARGO_PKG_VERSION").to_owned())]);
-            return Ok(requested.unwrap_or_else(published));
+        let Some((existing, manifest)) = Self::existing(metadata, copies)? else {
+            return Ok(requested);
         };
-        let agrees =
-            |other: Self| ["path", "git"].iter().all(|key| other.get(key) == existing.get(key));
+        let agrees = |other: Self| {
+            other.folder() == existing.folder() && other.get("git") == existing.get("git")
+        };
         ensure!(
             requested.is_none_or(agrees),
             "{manifest} already takes heartlock from elsewhere; change it, or leave out --path and --git"
         );
-        Ok(existing)
+        Ok(Some(existing))
+    }
+
+    /// The heartlock that this program was installed from.
+    pub(crate) fn installed() -> Result<Self> {
+        const ADVICE: &str = "say where heartlock comes from, with --path DIR or --git URL";
+        match installation::upstream() {
+            Some(Upstream::CratesIo) => {
+                Ok(Self(vec![("version", env!("CARGO_PKG_VERSION").into())]))
+            }
+            Some(Upstream::Git(source)) => Ok(Self(source.keys())),
+            Some(Upstream::Folder(folder)) => Self::checkout(&folder)
+                .with_context(|| format!("{ADVICE}: this tool was installed from {folder}")),
+            Some(Upstream::Registry(_)) => {
+                bail!("add heartlock to a manifest from your registry, or {ADVICE}")
+            }
+            None => bail!("{ADVICE}"),
+        }
     }
 
     /// The keys to write in the manifest that is in `folder`.
@@ -48,34 +73,44 @@ impl Supply {
         self.0.iter().find(|(key, _)| *key == wanted).map(|(_, value)| value)
     }
 
+    fn folder(&self) -> Option<Utf8PathBuf> {
+        self.get("path").map(|path| real_path(Utf8Path::new(path)))
+    }
+
     fn requested(request: &Request) -> Result<Self> {
-        let folder = match request {
+        match request {
             Request::Git(url) => {
                 let advice = "write it as https://HOST/PATH or ssh://git@HOST/PATH";
                 ensure!(url.contains("://"), "--git {url} is not a URL that cargo takes; {advice}");
-                return Ok(Self(vec![("git", url.clone())]));
+                Ok(Self(vec![("git", url.clone())]))
             }
             Request::Path(folder) => {
-                normalize(&Utf8PathBuf::try_from(std::path::absolute(folder)?)?)
+                Self::checkout(&normalize(&Utf8PathBuf::try_from(std::path::absolute(folder)?)?))
             }
-        };
-        let wrong = || format!("--path {folder} is not a checkout of heartlock");
+        }
+    }
+
+    fn checkout(folder: &Utf8Path) -> Result<Self> {
+        let wrong = || format!("{folder} is not a checkout of heartlock");
         let manifest = Manifest::read(&folder.join("Cargo.toml")).with_context(wrong)?;
         let field = |name| find(&manifest.document, &["package", name]).and_then(Item::as_str);
         ensure!(field("name") == Some("heartlock"), wrong());
         // With a version beside the path, a package can still be published.
         let version = field("version").map(|version| ("version", version.to_owned()));
-        Ok(Self(version.into_iter().chain([("path", folder.into_string())]).collect()))
+        Ok(Self(version.into_iter().chain([("path", folder.to_string())]).collect()))
     }
 
     /// The first heartlock that the root, a member or a patched crate names, and that manifest.
-    fn existing(metadata: &Metadata) -> Result<Option<(Self, Utf8PathBuf)>> {
-        let users = metadata.packages.iter().filter(|package| {
-            package.source.is_none()
-                && package.dependencies.iter().any(|used| used.name == "heartlock")
-        });
+    fn existing(
+        metadata: &Metadata,
+        copies: &[PatchedCopy],
+    ) -> Result<Option<(Self, Utf8PathBuf)>> {
+        let members = metadata.workspace_packages().into_iter();
+        let users = members
+            .filter(|member| member.dependencies.iter().any(|used| used.name == "heartlock"));
         let root = metadata.workspace_root.join("Cargo.toml");
-        for path in [&root].into_iter().chain(users.map(|package| &package.manifest_path)) {
+        let paths = [&root].into_iter().chain(users.map(|member| &member.manifest_path));
+        for path in paths.chain(copies.iter().map(|copy| &copy.manifest.path)) {
             let document = Manifest::read(path)?.document;
             let shared =
                 find(&document, &["workspace", "dependencies"]).and_then(Item::as_table_like);

@@ -12,9 +12,9 @@ use crate::manifest::{Request, Supply};
 use crate::plan::{Plan, Settings};
 use crate::project::Project;
 use crate::report::count;
+use crate::resolution::{self, Resolution};
 use crate::terminal::{progress, status};
 use crate::workspace::{self, Member, ScannedFile};
-use crate::{versions, writes};
 pub(crate) use undoable::Allowed;
 
 pub(crate) struct Options {
@@ -27,14 +27,13 @@ pub(crate) struct Options {
 pub(crate) fn run(cargo: &Cargo, options: &Options) -> Result<()> {
     let project = Project::load(cargo)?;
     let root = project.root();
-    let settings = Settings {
-        root_manifest: &root.join("Cargo.toml"),
-        supply: &Supply::choose(options.request.as_ref(), &project.metadata)?,
-    };
+    let supply = Supply::choose(options.request.as_ref(), &project.metadata, &project.copies)?;
+    let settings = Settings { root_manifest: &root.join("Cargo.toml"), supply: supply.as_ref() };
     let members = project.members();
     let files = selected_files(&project, &members, &options.packages)?;
     let plan = Plan::new(&members, &files, &settings)?;
 
+    let mut resolution = None;
     if plan.changes.is_empty() {
         status("Nothing to move.");
     } else {
@@ -42,16 +41,15 @@ pub(crate) fn run(cargo: &Cargo, options: &Options) -> Result<()> {
             plan.changes.iter().for_each(|change| diff::print(change, root));
         } else {
             undoable::ensure_undoable(&project, &plan.changes, &options.allowed)?;
-            writes::make(&plan.changes)?;
+            resolution = Some(resolution::change(cargo, root, &plan.changes, || Ok(()))?);
         }
         summarize(&plan, options.dry_run);
-        versions::locked_tokio_notice(root).into_iter().for_each(status);
     }
     plan.print_remarks(root);
     if options.packages.is_empty() {
         project.mention_outsiders()?;
     }
-    Ok(())
+    resolution.map_or(Ok(()), Resolution::report)
 }
 
 /// Every member is scanned, since one that shares a file with those asked for needs heartlock too.

@@ -1,17 +1,20 @@
 //! Makes the manifest of a package from a git repository stand on its own, as publishing would.
 
 use anyhow::{Context, Result};
+use cargo_metadata::Package;
 use cargo_metadata::camino::Utf8Path;
 use toml_edit::{DocumentMut, Item, value};
 
 use crate::manifest::tables::{Place, add_string, expand_version, find, is_set, strings, table_at};
+use crate::upstream::GitSource;
 
-/// Fills in what `document` inherits from `workspace`, and has it take its neighbours from the
-/// repository, which the keys in `source` name.
+/// Fills in what `document`, the manifest of `original`, inherits from `workspace`, and has it take
+/// its neighbours from the repository.
 pub(super) fn detach(
     document: &mut DocumentMut,
+    original: &Package,
     workspace: Option<DocumentMut>,
-    source: &[(&str, &str)],
+    source: &GitSource,
 ) -> Result<()> {
     let inherited = |keys: &[&str]| {
         let item = workspace.as_ref().and_then(|root| find(root, &[&["workspace"], keys].concat()));
@@ -31,6 +34,10 @@ pub(super) fn detach(
         if is_set(field, "workspace") {
             *field = inherited(&["package", key.get()])?;
         }
+        // An inherited path starts from the workspace's folder, and cargo's from the package's.
+        if let Some(readme) = original.readme.as_ref().filter(|_| key.get() == "readme") {
+            *field = value(readme.as_str());
+        }
         if let Some(file) = field.as_str().filter(|_| key.get() == "license-file") {
             *field = value(Utf8Path::new(file).file_name().unwrap_or(file));
         }
@@ -49,7 +56,10 @@ pub(super) fn detach(
             }
             let Some(entry) = entry.as_table_like_mut() else { continue };
             if entry.remove("path").is_some() {
-                source.iter().for_each(|(key, text)| _ = entry.insert(key, value(*text)));
+                source
+                    .keys()
+                    .into_iter()
+                    .for_each(|(key, text)| _ = entry.insert(key, value(text)));
                 entry.fmt();
             }
         }

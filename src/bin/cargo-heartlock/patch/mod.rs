@@ -2,73 +2,95 @@
 
 mod copy;
 mod git_manifest;
-mod upstream;
 
-use std::fs;
+use std::{fs, slice};
 
 use anyhow::{Context, Result, bail, ensure};
-use cargo_metadata::camino::Utf8Path;
+use cargo_metadata::camino::{Utf8Path, Utf8PathBuf};
 use cargo_metadata::{Metadata, Package};
 use toml_edit::InlineTable;
 
 use crate::cargo::Cargo;
+use crate::graph;
 use crate::manifest::{Manifest, Request, Supply, tables};
-use crate::paths::relative;
+use crate::paths::{folder_of, relative};
 use crate::plan::{Plan, Settings};
 use crate::project::Project;
-use crate::report::count;
+use crate::report::{count, short_list};
+use crate::resolution::{self, Resolution};
+use crate::source::Kind;
+use crate::source::items::Origin;
 use crate::terminal::{progress, status, warn};
-use crate::workspace::{self, Boundary};
-use crate::writes::Change;
-use crate::{graph, versions, writes};
-use upstream::Upstream;
+use crate::upstream::{GitSource, Upstream};
+use crate::workspace::{self, Boundary, Member, ScannedFile, Survey};
+use copy::Copied;
 
 /// The folder in the workspace's root that has the copies.
 const FOLDER: &str = "patched";
 
+/// What is to be patched, and how.
+struct Job<'a> {
+    package: &'a Package,
+    upstream: Upstream,
+    /// It is the job's own, and does not exist yet.
+    folder: Utf8PathBuf,
+    supply: Option<Supply>,
+}
+
+struct Patched {
+    copied: Copied,
+    plan: Plan,
+    /// The key of its entry in `[patch]`.
+    key: String,
+    resolution: Resolution,
+}
+
 pub(crate) fn run(cargo: &Cargo, name: &str, request: Option<&Request>) -> Result<()> {
     let project = Project::load(cargo)?;
+    let supply = Supply::choose(request, &project.metadata, &project.copies)?;
     let metadata = cargo.dependencies()?;
-    let supply = Supply::choose(request, &metadata)?;
     let package = choose(&metadata, name)?;
-    let upstream = Upstream::of(package)?;
-    let root = &metadata.workspace_root;
-    let folder = root.join(FOLDER).join(format!("{}-{}", package.name, package.version));
+    let Some(source) = &package.source else {
+        let folder = folder_of(&package.manifest_path);
+        bail!(
+            "{name} is already a local copy; if need be, run `cargo heartlock migrate` in {folder}"
+        )
+    };
+    let folder = project.root().join(FOLDER).join(format!("{}-{}", package.name, package.version));
     ensure!(!folder.exists(), "{folder} is in the way; remove it first");
 
-    let tokio_notice = versions::locked_tokio_notice(root);
-    let backups = ["Cargo.toml", "Cargo.lock"].map(|name| root.join(name));
-    let backups = backups.map(|path| {
-        fs::read_to_string(&path).ok().map(|old| Change { path, old, new: String::new() })
-    });
-    let patched = apply_patch(cargo, &project, package, &upstream, root, &folder, &supply)
-        .or_else(|error| {
-            _ = fs::remove_dir_all(&folder);
-            // This removes the parent only if it has no other copy in it.
-            _ = fs::remove_dir(root.join(FOLDER));
-            writes::undo(&backups.into_iter().flatten().collect::<Vec<_>>())?;
-            Err(error.context(format!("{} was not patched, and nothing was changed", package.name)))
-        })?;
+    let job = Job { package, upstream: Upstream::parse(&source.repr), folder, supply };
+    let patched = apply(cargo, &project, &job).map_err(|error| {
+        _ = fs::remove_dir_all(&job.folder);
+        // This removes the parent only if it has no other copy in it.
+        _ = fs::remove_dir(project.root().join(FOLDER));
+        error.context(format!("{} was not patched, and nothing was changed", package.name))
+    })?;
+    summarize(&job, &patched, project.root());
+    patched.resolution.report()
+}
 
-    let (name, folder) = (&package.name, relative(&folder, root));
-    let moved = count(patched.plan.paths, "path");
-    status(format!(
-        "Copied {name} {} to {folder}, moved {moved}, and added it to [patch].",
-        package.version
-    ));
-    if !patched.has_licence_file {
-        let licence = package.license.as_deref().unwrap_or("not stated");
+fn summarize(job: &Job, Patched { copied, plan, key, .. }: &Patched, root: &Utf8Path) {
+    let Package { name, version, license, license_file, manifest_path, .. } = &copied.package;
+    let (folder, moved) = (relative(&job.folder, root), count(plan.paths, "path"));
+    status(format!("Copied {name} {version} to {folder}, moved {moved}, and added it to [patch]."));
+    if !copied.borrowed.is_empty() {
+        status(format!(
+            "It is in {}, as it also uses these files of its repository:{}",
+            relative(folder_of(manifest_path), root),
+            short_list(copied.borrowed.clone())
+        ));
+    }
+    if license_file.is_none() && copy::licence_files(folder_of(manifest_path)).is_empty() {
+        let licence = license.as_deref().unwrap_or("not stated");
         warn(format!("it comes with no licence file. Its licence is {licence}."));
     }
-    tokio_notice.into_iter().for_each(status);
     status(format!(
-        "\nTo undo this, remove `{}` from [patch] in Cargo.toml, and delete {folder}.\n\
+        "\nTo undo this, remove `{key}` from [patch] in Cargo.toml, and delete {folder}.\n\
          Cargo then takes the newest {name} that is allowed. The copy gets no updates, so to \
-         upgrade, undo this and patch again.",
-        patched.key
+         upgrade, undo this and patch again."
     ));
-    patched.plan.print_remarks(root);
-    Ok(())
+    plan.print_remarks(root);
 }
 
 /// Finds `NAME` or `NAME@VERSION` among the dependencies.
@@ -104,51 +126,66 @@ fn choose<'a>(metadata: &'a Metadata, wanted: &str) -> Result<&'a Package> {
     Ok(package)
 }
 
-struct Patched {
-    plan: Plan,
-    /// The key of its entry in `[patch]`.
-    key: String,
-    has_licence_file: bool,
+fn apply(cargo: &Cargo, project: &Project, job: &Job) -> Result<Patched> {
+    let inputs =
+        survey(&project.member(job.package), folder_of(&job.package.manifest_path))?.inputs;
+    let copied = copy::copy_package(job.package, &inputs, &job.upstream, &job.folder)?;
+    let copy = &copied.package;
+
+    let mut member = project.member(copy);
+    let mut files = survey(&member, &job.folder)?.files;
+    // Our limit is a `Load` only if heartlock depends on tower, which could then never be patched.
+    // A patched tower's own limit does as well, so this one waits for that.
+    if may_need_a_limit_with_load(&files) {
+        warn(format!(
+            "{} keeps tower's concurrency limit: `cargo heartlock patch tower` moves that",
+            copy.name
+        ));
+        member.leave_towers_limit();
+        files = survey(&member, &job.folder)?.files;
+    }
+    let settings = Settings { root_manifest: &copy.manifest_path, supply: job.supply.as_ref() };
+    let mut plan = Plan::new(&[member], &files, &settings)?;
+    if plan.changes.is_empty() {
+        plan.print_remarks(&job.folder);
+        bail!("it has nothing that can be moved");
+    }
+
+    let root = project.root();
+    let mut manifest = Manifest::read(&root.join("Cargo.toml"))?;
+    let key = add_entry(&mut manifest, job, &relative(folder_of(&copy.manifest_path), root))?;
+    plan.changes.extend(manifest.change());
+    let resolution = resolution::change(cargo, root, &plan.changes, || {
+        let packages = cargo.dependencies()?.packages;
+        let is_used = packages.iter().any(|used| used.manifest_path == copy.manifest_path);
+        ensure!(is_used, "it did not take the copy in place of the original");
+        Ok(())
+    })?;
+    Ok(Patched { copied, plan, key, resolution })
 }
 
-fn apply_patch(
-    cargo: &Cargo,
-    project: &Project,
-    package: &Package,
-    upstream: &Upstream,
-    root: &Utf8Path,
-    folder: &Utf8Path,
-    supply: &Supply,
-) -> Result<Patched> {
-    let copy = copy::copy_package(package, upstream, folder)?;
-    let members = [project.member(&copy)];
-    let files =
-        workspace::survey(&members, &Boundary::of_folder(folder), &progress("Scanning"))?.files;
-    let settings = Settings { root_manifest: &copy.manifest_path, supply };
-    let mut plan = Plan::new(&members, &files, &settings)?;
-    ensure!(!plan.changes.is_empty(), "it has nothing that can be moved");
+fn survey(member: &Member, folder: &Utf8Path) -> Result<Survey> {
+    workspace::survey(slice::from_ref(member), &Boundary::of_folder(folder), &progress("Scanning"))
+}
 
-    let mut manifest = Manifest::read(&root.join("Cargo.toml"))?;
-    let key = add_entry(&mut manifest, package, upstream, &relative(folder, root))?;
-    plan.changes.extend(manifest.change());
-    writes::make(&plan.changes)?;
-
-    // This also brings the lock file up to date.
-    let resolved = cargo.dependencies()?;
-    let is_used = resolved.packages.iter().any(|used| used.manifest_path == copy.manifest_path);
-    ensure!(is_used, "cargo did not take the copy in place of the original");
-    let has_licence_file = copy.license_file.is_some() || !copy::licence_files(folder).is_empty();
-    Ok(Patched { plan, key, has_licence_file })
+fn may_need_a_limit_with_load(files: &[ScannedFile]) -> bool {
+    let kinds = || files.iter().flat_map(|file| &file.scan.findings).map(|finding| &finding.kind);
+    kinds().any(|kind| matches!(kind, Kind::Moved(Origin::Tower)))
+        && kinds().any(|kind| matches!(kind, Kind::TowerLoad))
 }
 
 /// Adds the entry to `[patch]`, and returns its key.
 fn add_entry(
     root: &mut Manifest,
-    package: &Package,
-    upstream: &Upstream,
+    Job { package, upstream, .. }: &Job,
     path: &str,
 ) -> Result<String> {
-    let table = tables::table_at(&mut root.document, &["patch", upstream.patch_key()])
+    let source = match upstream {
+        Upstream::CratesIo => "crates-io",
+        Upstream::Registry(url) | Upstream::Git(GitSource { url, .. }) => url,
+        Upstream::Folder(folder) => bail!("[patch] cannot replace the folder {folder}"),
+    };
+    let table = tables::table_at(&mut root.document, &["patch", source])
         .with_context(|| format!("cannot add to [patch] in {}", root.path))?;
     let mut entry = InlineTable::from_iter([("path", path)]);
     let mut key = package.name.clone();

@@ -11,5 +11,5 @@ mod usage;
 pub(crate) use boundary::{Boundary, Standing};
 pub(crate) use listing::list;
 pub(crate) use member::{Member, allows_at_least, defines_the_types, key};
-pub(crate) use survey::{ScannedFile, survey};
+pub(crate) use survey::{ScannedFile, Survey, survey};
 pub(crate) use usage::Role;
