@@ -1,8 +1,11 @@
 //! Files that are very large, very deep, or full of control codes.
 
+use std::fs::File;
+
 use crate::sandbox::{OLD, ON_TOKIO, Sandbox};
 
-const LARGEST_FILE: usize = 4 << 20;
+const LARGEST_PARSED: usize = 2 << 20;
+const LARGEST_READ: u64 = 64 << 20;
 
 /// Each way to nest: the code around it, and what one level adds on each side of the middle.
 const NESTINGS: [[&str; 5]; 12] = [
@@ -61,16 +64,20 @@ fn long_code_that_does_not_nest_is_within_the_limits() {
 #[test]
 fn a_file_that_is_too_large_is_named() {
     let padded = |start: &str, size: usize| format!("{start}{}", " ".repeat(size - start.len()));
-    let sandbox = Sandbox::package(ON_TOKIO, &padded("", LARGEST_FILE));
+    let sandbox = Sandbox::package(ON_TOKIO, &padded("// tokio\n", LARGEST_PARSED));
     sandbox
-        .write("src/data.rs", padded(OLD, LARGEST_FILE + 1))
-        .write("src/made.rs", padded("// @generated\n", LARGEST_FILE + 1))
-        .write("src/excused.rs", padded("// heartlock: allow-file\n", LARGEST_FILE + 1))
+        .write("src/data.rs", padded(OLD, LARGEST_PARSED + 1))
+        .write("src/made.rs", padded("// @generated for tokio\n", LARGEST_PARSED + 1))
+        .write("src/excused.rs", padded("// heartlock: allow-file\nmod a;", LARGEST_PARSED + 1))
+        .write("src/unrelated.rs", padded("", LARGEST_PARSED + 1));
+    File::create(sandbox.root.join("src/huge.rs")).unwrap().set_len(LARGEST_READ + 1).unwrap();
+    sandbox
         .heartlock("check")
         .exits(1)
-        .says("error: this file was not checked, as it is larger than 4 MiB\n --> src/data.rs:1:1")
+        .says("error: this file was not checked, as it is larger than 2 MiB\n --> src/data.rs:1:1")
+        .says("error: this file was not checked, as it is larger than 64 MiB\n --> src/huge.rs:1:1")
         .says("note: in generated code, this file was not checked")
-        .says("1 error and 1 note");
+        .says("2 errors and 1 note");
 }
 
 #[test]

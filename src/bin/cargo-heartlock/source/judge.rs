@@ -301,10 +301,12 @@ impl<'a> Judge<'a> {
         let uses = |origin| self.names.origins.values().any(|used| *used == origin);
         match name.name.as_str() {
             _ if self.excuses.cover(offset) => {}
-            "notify_one" | "notify_last" if uses(Origin::Tokio) => {
-                if !self.has_only_condvars && !self.text[..offset].ends_with("fn ") {
-                    self.record(offset, Kind::NotifyOne, context);
-                }
+            "notify_one" | "notify_last"
+                if uses(Origin::Tokio)
+                    && !self.has_only_condvars
+                    && !self.text[..offset].ends_with("fn ") =>
+            {
+                self.record(offset, Kind::NotifyOne, context);
             }
             "concurrency_limit"
                 if is_method

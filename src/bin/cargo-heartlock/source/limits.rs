@@ -1,10 +1,13 @@
-//! Refuses code that would overflow the stack. The parser, and our own walk, recurse as deep as
-//! code nests, so this measures it first and without recursion.
+//! Refuses code that would use up the memory or the stack. The parser, and our own walk, recurse as
+//! deep as code nests, so this measures that first and without recursion.
 
 use proc_macro2::{Delimiter, LexError, TokenStream, TokenTree};
 
 use super::scan::Unreadable;
 use super::tokens::{group, is_punct, is_word, start};
+
+/// A syntax tree can take 400 times the size of its text.
+const LARGEST_MIB: usize = 2;
 
 /// How many brackets may be open at once.
 const DEEPEST_BRACKETS: usize = 256;
@@ -33,8 +36,11 @@ impl Level {
     }
 }
 
-/// Splits `text` into tokens, unless it nests too deeply.
+/// Splits `text` into tokens, unless it is past a limit.
 pub(super) fn tokenize(text: &str) -> Result<TokenStream, Unreadable> {
+    if text.len() > LARGEST_MIB << 20 {
+        return Err(Unreadable { offset: 0, reason: format!("is larger than {LARGEST_MIB} MiB") });
+    }
     let stream: TokenStream = text.parse().map_err(|error: LexError| {
         syn::Error::new(error.span(), "an unmatched bracket or quote, or a stray character")
     })?;

@@ -184,10 +184,11 @@ fn arguments_of(tokens: &[TokenTree]) -> impl Iterator<Item = &[TokenTree]> {
 
 /// Looks at the text alone, so that most files need not be split into tokens.
 pub(super) fn may_be_in(text: &str) -> bool {
-    let declares_a_file = |after: &str| {
-        after.starts_with(char::is_whitespace) && after.matches([';', '{']).next() == Some(";")
+    let after = |word| text.match_indices(word).map(|(at, word)| &text[at + word.len()..]);
+    let declares_a_file = |rest: &str| {
+        rest.starts_with(char::is_whitespace) && rest.matches([';', '{']).next() == Some(";")
     };
-    text.contains("include")
-        || text.contains("doctest")
-        || text.match_indices("mod").any(|(at, word)| declares_a_file(&text[at + word.len()..]))
+    let mut after_macros =
+        ["include", "include_str", "include_bytes", "doctest"].into_iter().flat_map(after);
+    after("mod").any(declares_a_file) || after_macros.any(|rest| rest.trim_start().starts_with('!'))
 }

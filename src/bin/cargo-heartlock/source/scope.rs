@@ -2,10 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use proc_macro2::{TokenStream, TokenTree};
+use proc_macro2::TokenTree;
 
 use super::imports::{Leaf, Statement};
 use super::items::{self, Origin};
+use super::limits::tokenize;
 use super::links::Variables;
 use super::tokens::{Path, is_word};
 
@@ -231,6 +232,6 @@ pub(crate) fn renamed_extern_crates(root: &str) -> Vec<(String, String)> {
     if !root.contains("extern crate") {
         return Vec::new();
     }
-    let tokens: Vec<_> = root.parse::<TokenStream>().into_iter().flatten().collect();
+    let tokens: Vec<_> = tokenize(root).into_iter().flatten().collect();
     extern_crates(&tokens).collect()
 }

@@ -7,7 +7,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use super::imports::{Statement, Tail, Tree};
-use crate::text::{Edit, apply, indentation, line_start};
+use crate::text::{Edit, apply, indentation};
 
 /// Where a leaf moves to.
 pub(super) struct Destination {
@@ -33,7 +33,8 @@ pub(super) fn rewrite(
     });
 
     let new_line = format!("\n{}", indentation(text, statement.start));
-    let starts_line = text[line_start(text, statement.start)..statement.start].trim().is_empty();
+    let before = text[..statement.start].trim_end_matches([' ', '\t']);
+    let starts_line = before.is_empty() || before.ends_with('\n');
     let lines = |comments: &[String]| {
         comments.iter().map(|line| line.clone() + &new_line).collect::<String>()
     };

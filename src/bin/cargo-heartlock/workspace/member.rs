@@ -24,8 +24,7 @@ impl<'a> Member<'a> {
             .iter()
             .filter_map(|dependency| Some((key(dependency).replace('-', "_"), origin(dependency)?)))
             .collect();
-        let roots = package.targets.iter().map(|target| read(&target.src_path));
-        let roots = roots.filter_map(|(text, fault)| fault.is_none().then_some(text));
+        let roots = package.targets.iter().map(|target| read(&target.src_path).0);
         for (name, rename) in roots.flat_map(|root| renamed_extern_crates(&root.plain)) {
             if let Some(&origin) = origins.get(&name).filter(|_| rename != "_") {
                 origins.insert(rename, origin);

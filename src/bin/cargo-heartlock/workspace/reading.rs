@@ -13,8 +13,8 @@ use super::boundary::says_generated;
 use crate::source::{self, CrateNames, Scan, Unreadable};
 use crate::text::Text;
 
-/// A file's syntax tree can take a hundred times its size.
-const LARGEST_FILE_MIB: usize = 4;
+/// A file that is too large to parse is still searched for the words that matter, up to this size.
+const LARGEST_FILE_MIB: usize = 64;
 const LARGEST_FILE_BYTES: usize = LARGEST_FILE_MIB << 20;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
