@@ -121,6 +121,11 @@ fn an_inherited_entry_without_default_features_gains_sync() {
         .says("Cargo.toml:7: heartlock's default features are off")
         .says("hang-reports");
     sandbox.cargo("check");
+
+    let with_sync = tables.replace("false", "false, features = ['sync']");
+    let sandbox = Sandbox::package(&with_sync, OLD);
+    sandbox.migrate().does_not_say("default features");
+    assert!(sandbox.read("Cargo.toml").contains("heartlock.workspace = true"));
 }
 
 #[test]

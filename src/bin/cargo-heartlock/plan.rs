@@ -7,10 +7,10 @@ use cargo_metadata::Edition;
 use cargo_metadata::camino::Utf8Path;
 
 use crate::manifest::{
-    Additions, Manifest, Need, Supply, add_heartlock, share_heartlock, shares_without_defaults,
+    Additions, Manifest, Need, Supply, add_heartlock, share_heartlock, shares_without_sync,
 };
 use crate::report::Remarks;
-use crate::source::Kind;
+use crate::source::{Finding, Kind};
 use crate::versions;
 use crate::workspace::{Member, ScannedFile, Standing};
 use crate::writes::Change;
@@ -61,11 +61,8 @@ impl Plan {
                 }
             }
             if let Some(ScannedFile { path, text, scan, .. }) = rewritten {
-                plan.paths += scan
-                    .findings
-                    .iter()
-                    .filter(|found| matches!(found.kind, Kind::Moved(_)))
-                    .count();
+                let is_move = |finding: &&Finding| matches!(finding.kind, Kind::Moved(_));
+                plan.paths += scan.findings.iter().filter(is_move).count();
                 let (old, new) = (text.original.clone(), text.edited(&scan.edits));
                 sources.push(Change { path: path.clone(), old, new });
             }
@@ -147,8 +144,7 @@ impl Plan {
         let mut others = Vec::new();
         for (index, mut additions) in additions {
             let member = &members[index];
-            additions.shared_lacks_defaults =
-                shares_without_defaults(&root, member.heartlock_key());
+            additions.shared_lacks_sync = shares_without_sync(&root, member.heartlock_key());
             let path = &member.package.manifest_path;
             let mut own = (*path != root.path).then(|| Manifest::read(path)).transpose()?;
             let manifest = own.as_mut().unwrap_or(&mut root);
@@ -162,7 +158,8 @@ impl Plan {
                 problems.push((member.heartlock_key(), advice.into()));
             }
             if outcome.gained_sync {
-                let advice = "heartlock's default features are off, so it was given `sync`: add `hang-reports` too, if you want them";
+                let advice = "heartlock's default features are off, so it was given `sync`; \
+                    hang reports need `hang-reports` too";
                 problems.push((member.heartlock_key(), advice.into()));
             }
             for (key, advice) in problems {

@@ -69,14 +69,17 @@ impl Project {
     }
 
     /// Names the packages and workspaces in the workspace's folders that are not part of it.
-    pub(crate) fn mention_outsiders(&self) -> Result<()> {
+    pub(crate) fn mention_outsiders(&self) {
         let members = self.metadata.workspace_packages().into_iter();
         let mut known: BTreeSet<_> =
             members.map(|package| real_path(folder_of(&package.manifest_path))).collect();
         known.insert(real_path(self.root()));
         let mut outsiders = BTreeSet::new();
         for folder in &known {
-            outsiders.extend(workspace::list(folder, &self.boundary)?.packages);
+            match workspace::list(folder, &self.boundary) {
+                Ok(listing) => outsiders.extend(listing.packages),
+                Err(error) => warn(format!("{error:#}")),
+            }
         }
         known.extend(self.copies.iter().map(|copy| real_path(folder_of(&copy.manifest.path))));
         let folders: Vec<_> =
@@ -87,6 +90,5 @@ impl Project {
                 short_list(folders)
             ));
         }
-        Ok(())
     }
 }

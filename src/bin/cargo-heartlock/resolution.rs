@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use anyhow::{Error, Result, bail};
+use anyhow::{Context, Error, Result, bail};
 use cargo_metadata::camino::Utf8Path;
 
 use crate::cargo::Cargo;
@@ -30,7 +30,8 @@ pub(crate) fn change(
     confirm: impl FnOnce() -> Result<()>,
 ) -> Result<Resolution> {
     let lock = root.join("Cargo.lock");
-    let old_lock = fs::read_to_string(&lock).ok();
+    let old_lock = lock.exists().then(|| fs::read_to_string(&lock)).transpose();
+    let old_lock = old_lock.with_context(|| format!("cannot read {lock}"))?;
     make_and_resolve(cargo, &lock, changes, confirm).or_else(|error| {
         match old_lock {
             Some(old) => writes::put_back(&lock, &old)?,
@@ -80,10 +81,12 @@ impl Resolution {
                 ));
             }
             Self::Unknown(error) => warn(format!(
-                "the result is not checked, as cargo could not resolve the workspace before either: {error:#}"
+                "the result is not checked, as cargo could not resolve the workspace before \
+                 either: {error:#}"
             )),
             Self::NotVendored(error) => bail!(
-                "the changes are made, but the vendored crates lack what heartlock needs: {error:#}\n\n\
+                "the changes are made, but the vendored crates lack what heartlock needs: \
+                 {error:#}\n\n\
                  Run `cargo vendor` before you build, and keep the configuration that it prints."
             ),
         }

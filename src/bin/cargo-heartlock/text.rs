@@ -141,8 +141,8 @@ pub(crate) fn line_end(text: &str, offset: usize) -> usize {
     text[offset..].find('\n').map_or(text.len(), |newline| offset + newline)
 }
 
-/// The space that starts the line which `offset` is on. A line that no person wrote counts as having
-/// none, since a search back along it from each of its statements would take quadratic time.
+/// The space that starts the line which `offset` is on. A line that no person wrote counts as
+/// having none, since a search back along it from each statement would take quadratic time.
 pub(crate) fn indentation(text: &str, offset: usize) -> &str {
     const WIDEST_LINE: usize = 1000;
     let before = text[..offset].bytes().rev().take(WIDEST_LINE);

@@ -41,7 +41,7 @@ pub(crate) fn run(cargo: &Cargo, options: &Options) -> Result<bool> {
         }
     }
     if options.packages.is_empty() {
-        project.mention_outsiders()?;
+        project.mention_outsiders();
     }
 
     // If a dependency cannot be fetched, the rest of the report is still of use.

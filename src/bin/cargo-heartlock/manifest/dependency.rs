@@ -25,8 +25,8 @@ pub(crate) struct Need {
 pub(crate) struct Additions {
     pub(crate) needs: BTreeSet<Need>,
     pub(crate) tower_load: bool,
-    /// The entry that it would inherit has `default-features = false`.
-    pub(crate) shared_lacks_defaults: bool,
+    /// The entry that it would inherit does not turn on `sync`.
+    pub(crate) shared_lacks_sync: bool,
 }
 
 /// What is left to do after `add_heartlock`.
@@ -119,12 +119,12 @@ pub(crate) fn share_heartlock(root: &mut Manifest, key: &str, supply: &Supply) -
     Ok(())
 }
 
-/// Whether `[workspace.dependencies]` lists heartlock under `key`, and turns its defaults off.
-pub(crate) fn shares_without_defaults(root: &Manifest, key: &str) -> bool {
-    ["default-features", "default_features"].into_iter().any(|setting| {
-        let value = find(&root.document, &["workspace", "dependencies", key, setting]);
-        value.and_then(Item::as_bool) == Some(false)
-    })
+/// Whether `[workspace.dependencies]` lists heartlock under `key`, and leaves `sync` off.
+pub(crate) fn shares_without_sync(root: &Manifest, key: &str) -> bool {
+    let field = |name| find(&root.document, &["workspace", "dependencies", key, name]);
+    let defaults = field("default-features").or_else(|| field("default_features"));
+    defaults.and_then(Item::as_bool) == Some(false)
+        && !strings(field("features")).any(|feature| feature == "sync")
 }
 
 fn wanted_entries(
@@ -132,17 +132,16 @@ fn wanted_entries(
     member: &Member,
     additions: &Additions,
 ) -> BTreeMap<Place, Wanted> {
-    let lacks_defaults =
-        member.dependencies_on("heartlock").any(|used| !used.uses_default_features);
+    let lacks_sync = member.dependencies_on("heartlock").any(|used| {
+        !used.uses_default_features && !used.features.iter().any(|feature| feature == "sync")
+    });
     let mut entries = BTreeMap::<Place, Wanted>::new();
     for need in &additions.needs {
         for model in models(declarations(document, &member.keys_of(need.origin)), need.role) {
             let features: &[&str] = match need.origin {
                 Origin::Tower if additions.tower_load => &["tower", "tower-load"],
                 Origin::Tower => &["tower"],
-                _ if lacks_defaults || model.is_inherited && additions.shared_lacks_defaults => {
-                    &["sync"]
-                }
+                _ if lacks_sync || model.is_inherited && additions.shared_lacks_sync => &["sync"],
                 _ => &[],
             };
             let wanted = entries.entry(model.place.clone()).or_default();

@@ -47,7 +47,7 @@ pub(crate) fn run(cargo: &Cargo, options: &Options) -> Result<()> {
     }
     plan.print_remarks(root);
     if options.packages.is_empty() {
-        project.mention_outsiders()?;
+        project.mention_outsiders();
     }
     resolution.map_or(Ok(()), Resolution::report)
 }

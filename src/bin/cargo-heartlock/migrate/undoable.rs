@@ -50,7 +50,8 @@ pub(super) fn ensure_undoable(
     });
     ensure!(
         allowed.dirty || uncommitted.is_empty(),
-        "the workspace has uncommitted changes; commit them, or pass --allow-dirty or --allow-staged:{}",
+        "the workspace has uncommitted changes; commit them, or pass --allow-dirty or \
+         --allow-staged:{}",
         short_list(uncommitted.iter().map(|entry| shown(entry, &root)).collect())
     );
     Ok(())

@@ -71,7 +71,7 @@ pub(super) fn copy_package(
     Ok(Copied { package: copy, borrowed })
 }
 
-/// Gives the copy in `home` the licence and the settings that `package` has from the folders `above`.
+/// Gives the copy in `home` the licence and settings that `package` has from the folders `above`.
 fn detach(
     package: &Package,
     above: &[&Utf8Path],

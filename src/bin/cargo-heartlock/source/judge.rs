@@ -360,7 +360,7 @@ impl<'a> Judge<'a> {
     }
 }
 
-/// A comma may be a closure's or a type's, so it takes a parser to count. In a macro, that may fail.
+/// A comma may be a closure's or a type's, so it takes a parser to count. In a macro it may fail.
 fn may_be_one_argument(arguments: &Group) -> bool {
     let list = Punctuated::<syn::Expr, syn::Token![,]>::parse_terminated.parse2(arguments.stream());
     list.map_or(true, |list| list.len() == 1)

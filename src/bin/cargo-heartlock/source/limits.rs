@@ -12,8 +12,8 @@ const LARGEST_MIB: usize = 2;
 /// How many brackets may be open at once.
 const DEEPEST_BRACKETS: usize = 256;
 
-/// `&&&x`, `A<B<C>>` and `a + b + c` nest with no brackets, but at most one level for each token. So
-/// this bounds the tokens of an expression or type, together with those of the ones around it.
+/// `&&&x`, `A<B<C>>` and `a + b + c` nest with no brackets, but at most one level for each token.
+/// So this bounds the tokens of an expression or type, together with those of the ones around it.
 const LONGEST_CHAIN: usize = 4096;
 
 /// A thread with this much stack can scan whatever is within the limits, even in a debug build.
