@@ -27,6 +27,10 @@ async fn main() {
     edits_in_order::<Mutex<u64>>().await;
 
     println!("5. Leave a waiter unpolled, and lock again");
+    // A service's own logger would get this, with no such call.
+    heartlock::diagnostics::set_hook(|event| {
+        println!("   its log:   event={} location={}", event.name(), event.location());
+    });
     unpolled_waiter::<tokio::sync::Mutex<u64>>().await;
     unpolled_waiter::<Mutex<u64>>().await;
 
@@ -165,6 +169,7 @@ trait Counter: Default + Send + Sync + 'static {
 
 impl Counter for Mutex<u64> {
     const NAME: &str = "heartlock";
+    #[track_caller]
     fn lock(&self) -> impl Future<Output = impl DerefMut<Target = u64>> + Send {
         self.lock()
     }

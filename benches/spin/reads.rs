@@ -4,12 +4,7 @@
 #[allow(dead_code, reason = "a part of it is for the library's tests")]
 mod slots;
 
-mod raw {
-    pub(super) const PLACE: u32 = 2;
-}
-
-use self::raw::PLACE;
-use self::slots::Bias;
+use self::slots::{Bias, PLACE};
 use crate::machine::{count_transfers, work};
 use crate::queue::{ALL, Core, Demand};
 use crate::sys::spin_loop;

@@ -35,6 +35,10 @@ impl DeadlineSemaphore {
     }
 
     /// As [`acquire_before`](Self::acquire_before), with a deadline that is `timeout` after this call.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future gives up its place in the queue, and nothing else.
     #[track_caller]
     pub fn acquire_within(
         &self,
@@ -44,6 +48,10 @@ impl DeadlineSemaphore {
     }
 
     /// As [`acquire_before`](Self::acquire_before), with an owned permit.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future gives up its place in the queue, and nothing else.
     #[track_caller]
     pub fn acquire_owned_before(
         self: Arc<Self>,
@@ -54,6 +62,10 @@ impl DeadlineSemaphore {
     }
 
     /// As [`acquire_within`](Self::acquire_within), with an owned permit.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future gives up its place in the queue, and nothing else.
     #[track_caller]
     pub fn acquire_owned_within(
         self: Arc<Self>,

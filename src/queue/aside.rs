@@ -20,7 +20,8 @@ pub(super) fn sort(guard: &mut QueueGuard<'_>) {
     let ready = oldest_ready(guard).map(NonNull::from);
     // SAFETY: it stands aside, so its owner takes the lock before it frees it (Q2).
     match ready.map(|node| unsafe { node.as_ref() }) {
-        // SAFETY: the same.
+        // SAFETY: the node stands aside, which is what `recall` asks, and this guard keeps it
+        // there.
         Some(node) if guard.goes_first(node) => unsafe { recall(guard, node) },
         Some(_) => {}
         None if guard.needs_aside.are_met_by(guard.free()) => {

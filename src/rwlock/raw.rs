@@ -9,7 +9,7 @@
 //! | the upgradable reader | a place and the odd permit |
 //! | a writer | everything |
 
-use super::slots::{Bias, Mark};
+use super::slots::{Bias, Mark, PLACE};
 use crate::guarded::{Exclusive, Ref, WeakensTo};
 use crate::observe::{Label, Nature, Share};
 use crate::policy::Policy;
@@ -17,7 +17,6 @@ use crate::queue::{Core, Demand, Kind};
 use crate::sys::const_fn;
 use crate::wait::{Access, Gate, Handle, Hold};
 
-pub(super) const PLACE: u32 = 2;
 const RIGHT_TO_UPGRADE: u32 = 1;
 
 pub(crate) struct RawRwLock {
@@ -123,7 +122,7 @@ impl<U: ?Sized, P: Handle<Gate = RawRwLock> + Clone> Ref<U, P, Reader> {
     #[inline]
     pub(super) fn duplicate(&self) -> Self {
         self.hold().gate().core.take_on_credit(PLACE as usize, u64::MAX);
-        // SAFETY: just taken.
+        // SAFETY: the line above has taken a place, which only the copy will give back.
         unsafe { self.copy(Reader::IN_A_PLACE) }
     }
 }

@@ -21,12 +21,14 @@
 
 use std::cell::Cell;
 
-use super::raw::PLACE;
 use crate::queue::{Core, Demand, Mode};
 use crate::sys::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
 use crate::sys::atomic::{AtomicU64, fence};
 use crate::sys::clock::Tick;
 use crate::sys::{SLOT_ROWS, const_fn, order_seq_cst, per_thread, slot, thread_number};
+
+/// The permits that one reader takes. `raw.rs` says why it is two.
+pub(super) const PLACE: u32 = 2;
 
 const EMPTY: u64 = 0;
 /// A spell that ends within so many [stamps](crate::sys::clock::Stamp) has cost more than it saved.

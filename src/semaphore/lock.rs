@@ -18,11 +18,6 @@ use crate::wait::{self, Handle, Hold, Refusal};
 /// while it runs, so one that is no longer polled holds none. A large request at the front of the
 /// queue holds back smaller ones, and so is not starved by them.
 ///
-/// # Cancel safety
-///
-/// Dropping any of this semaphore's futures gives up its place in the queue, and nothing else.
-/// Smaller requests that it was holding back go on at once.
-///
 /// # Examples
 ///
 /// ```
@@ -148,11 +143,15 @@ impl Semaphore {
         self.0.is_closed()
     }
 
-    /// Waits for one permit. It is [cancel safe](Self#cancel-safety).
+    /// Waits for one permit.
     ///
     /// # Errors
     ///
     /// If the semaphore is closed, before or during the wait.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future gives up its place in the queue, and nothing else.
     ///
     /// # Examples
     ///
@@ -170,8 +169,14 @@ impl Semaphore {
         self.acquire_many(1)
     }
 
-    /// As [`acquire`](Self::acquire), for `n` permits at once. It is
-    /// [cancel safe](Self#cancel-safety).
+    /// As [`acquire`](Self::acquire), for `n` permits at once.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future gives up its place in the queue, and nothing else. Smaller requests that
+    /// it was holding back go on at once.
+    ///
+    /// # Examples
     ///
     /// ```
     /// # #[tokio::main(flavor = "current_thread")] async fn main() {
@@ -187,7 +192,13 @@ impl Semaphore {
     }
 
     /// As [`acquire`](Self::acquire), with a permit that keeps the semaphore alive instead of
-    /// borrowing it. It is [cancel safe](Self#cancel-safety).
+    /// borrowing it.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future gives up its place in the queue, and nothing else.
+    ///
+    /// # Examples
     ///
     /// ```
     /// # #[tokio::main(flavor = "current_thread")] async fn main() {
@@ -203,8 +214,14 @@ impl Semaphore {
         self.acquire_many_owned(1)
     }
 
-    /// As [`acquire_many`](Self::acquire_many), with an owned permit. It is
-    /// [cancel safe](Self#cancel-safety).
+    /// As [`acquire_many`](Self::acquire_many), with an owned permit.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future gives up its place in the queue, and nothing else. Smaller requests that
+    /// it was holding back go on at once.
+    ///
+    /// # Examples
     ///
     /// ```
     /// # #[tokio::main(flavor = "current_thread")] async fn main() {

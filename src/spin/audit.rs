@@ -31,8 +31,6 @@ mod checked {
 
     use loom::alloc::Track;
 
-    use crate::spin::node::Node;
-
     /// Fails a model that leaks a node, uses a spare or freed one, or recycles one without being
     /// ordered after every use of it.
     pub(crate) struct Audit {
@@ -58,9 +56,10 @@ mod checked {
 
     /// Holds the memory back. Whether the allocator reuses an address varies from run to run, and
     /// loom needs each comparison of links to come out the same when it replays a schedule.
-    pub(crate) fn free(node: Box<Node>) {
-        node.audit.set_spare(true);
-        assert!(node.audit.leak_check.take().is_some(), "a node was freed twice");
+    pub(crate) fn free<N: AsRef<Audit> + 'static>(node: Box<N>) {
+        let audit = N::as_ref(&node);
+        audit.set_spare(true);
+        assert!(audit.leak_check.take().is_some(), "a node was freed twice");
         FREED.with_borrow_mut(|freed| freed.push(node));
     }
 

@@ -79,6 +79,6 @@ default_and_debug!(Clh);
 /// The caller is `node`'s successor.
 #[inline]
 unsafe fn is_released(node: Link) -> bool {
-    // SAFETY: invariant 1.
+    // SAFETY: only a node's successor recycles it (invariant 1), and that is the caller.
     unsafe { at(node) }.state.load(Acquire) == RELEASED
 }

@@ -79,7 +79,8 @@ unsafe impl RawMutex for ClhNuma {
     unsafe fn unlock(&self) {
         // SAFETY: invariant 1; this swap is the owner's last use.
         let flag = unsafe { at(self.queue.holder.vacate()) }.next.swap(RELEASED, AcqRel);
-        // SAFETY: invariant 2.
+        // SAFETY: the flag got into the node before `RELEASED`, so its waiter stays until we set it
+        // (invariant 2).
         if let Some(granted) = unsafe { flag.cast::<AtomicBool>().as_ref() } {
             granted.store(true, Release);
         }

@@ -106,7 +106,7 @@ impl ClhTail {
     pub(super) unsafe fn enter(&self, node: Link, pred: Link) {
         self.holder.set(node);
         if !pred.is_null() {
-            // SAFETY: the caller's promise.
+            // SAFETY: `pred` is not null, so the caller has promised that it is fit for the pool.
             unsafe { pool::keep(pred) };
         }
     }
@@ -116,7 +116,8 @@ impl Drop for ClhTail {
     fn drop(&mut self) {
         let last = self.tail.load(Relaxed);
         if !last.is_null() {
-            // SAFETY: invariant 3.
+            // SAFETY: `&mut self` means that no call is in progress, so only the lock has this node
+            // (invariant 3).
             unsafe { pool::destroy(last) };
         }
     }

@@ -275,7 +275,8 @@ unsafe fn was_last_reference(node: Link) -> bool {
 /// The caller has a reference to `pred`, which is released.
 #[inline]
 unsafe fn inherit(pred: Link) -> Outcome {
-    // SAFETY: the caller's promise, and invariant 4.
+    // SAFETY: the caller's reference keeps `pred` alive, and a released node belongs to the next
+    // holder (invariant 4), who is the caller.
     unsafe {
         if was_last_reference(pred) {
             pool::keep(pred);

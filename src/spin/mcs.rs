@@ -44,7 +44,8 @@ unsafe impl RawMutex for Mcs {
 
     #[inline]
     fn lock(&self) {
-        // SAFETY: invariant 1.
+        // SAFETY: `unlock` keeps a node queued until it has left the tail or its successor has
+        // linked itself (invariant 1), so the predecessor that we link to is alive.
         unsafe { join_and_wait(&self.queue) };
     }
 
@@ -99,6 +100,7 @@ pub(super) unsafe fn join_and_wait(queue: &McsTail) {
 /// The caller has the lock to give, and `waiter` is in [`join_and_wait`].
 #[inline]
 pub(super) unsafe fn grant(waiter: Link) {
-    // SAFETY: invariant 2.
+    // SAFETY: a waiter stays until it is `GRANTED` (invariant 2), and this store is our last use of
+    // its node.
     unsafe { at(waiter) }.state.store(GRANTED, Release);
 }

@@ -122,7 +122,8 @@ unsafe impl RawMutex for McsNb {
     #[inline]
     unsafe fn unlock(&self) {
         let node = self.queue.holder.vacate();
-        // SAFETY: invariants 1 and 3.
+        // SAFETY: the node is ours until we give its verdict (invariant 1). If it leaves the tail
+        // first (invariant 3), it has no successor, and so stays ours.
         unsafe {
             if at(node).next.load(Relaxed).is_null() && self.queue.replace_last(node, NULL) {
                 pool::keep(node);
@@ -176,7 +177,8 @@ unsafe fn announce(node: Link, verdict: Link) {
 ///
 /// The caller is `pred`'s successor, and has acquired its `verdict`.
 unsafe fn pass(pred: Link, verdict: Link) -> Option<Link> {
-    // SAFETY: invariants 1 and 2.
+    // SAFETY: since its verdict `pred` has been its successor's, who is the caller (invariant 1).
+    // If a signal is still owed to it, the swap decides who reclaims it (invariant 2).
     unsafe {
         let earlier = (verdict != RELEASED).then(|| at(pred).prev.load(Relaxed));
         if verdict != LEFT_LINKED || at(pred).state.swap(PASSED, AcqRel) != WAITING {

@@ -63,7 +63,8 @@ unsafe impl RawMutex for McsSwap {
 
     #[inline]
     fn lock(&self) {
-        // SAFETY: invariant 1.
+        // SAFETY: `unlock` keeps a node queued until it has left the tail or its successor has
+        // linked itself (invariant 1), so the predecessor that we link to is alive.
         unsafe { join_and_wait(&self.queue) };
     }
 

@@ -73,7 +73,8 @@ impl McsTail {
     /// The caller holds the lock, and `node` is queued and stays so during the call.
     #[inline]
     pub(super) unsafe fn successor_or_free(&self, node: Link) -> Option<Link> {
-        // SAFETY: the caller's promise.
+        // SAFETY: the caller keeps `node` queued for the whole call, so it is alive each time that
+        // this runs.
         let linked = || unsafe { linked_successor(node) };
         linked().or_else(|| (!self.replace_last(node, NULL)).then(|| spin_for(linked)))
     }

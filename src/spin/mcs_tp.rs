@@ -213,7 +213,8 @@ impl McsTp {
     unsafe fn grant(&self, node: Link) -> bool {
         // The clock first: if we are preempted here, the waiter must not look stale for it.
         let now = Tick::now();
-        // SAFETY: invariant 1.
+        // SAFETY: the node stays queued until a releaser grants or skips it (invariant 1), and the
+        // caller is the one releaser.
         unsafe {
             at(node).state.load(Acquire) == WAITING
                 && !self.stale_after.has_passed(at(node).heartbeat.last(), now)

@@ -150,7 +150,7 @@ raw_mutex_timed!(McsTry);
 /// `node` is ours and queued.
 #[inline]
 unsafe fn claim_successor(node: Link) -> Option<Link> {
-    // SAFETY: the caller's promise.
+    // SAFETY: the node is the caller's own and still queued, so it has not gone back to the pool.
     let next = &unsafe { at(node) }.next;
     let seen = Some(next.load(Relaxed)).filter(|seen| !seen.is_null())?;
     next.compare_exchange(seen, CLAIMED, Acquire, Relaxed).ok()

@@ -30,6 +30,13 @@ pub(super) struct Node {
     pub(super) heartbeat: Heartbeat,
 }
 
+#[cfg(all(test, heartlock_loom))]
+impl AsRef<Audit> for Node {
+    fn as_ref(&self) -> &Audit {
+        &self.audit
+    }
+}
+
 /// On a cache line of its own, so that beating does not disturb whoever spins on the node.
 #[repr(align(64))]
 pub(super) struct Heartbeat(pub(super) AtomicU64);

@@ -77,7 +77,7 @@ fn with_passing_pool<R>(action: impl Fn(&mut Pool) -> R) -> R {
 #[inline]
 pub(super) fn take() -> Link {
     let node = with_pool(|pool| pool.spare.pop().unwrap_or_else(|| pool.restock()));
-    // SAFETY: invariant 1.
+    // SAFETY: the node was spare, so only this thread's pool could reach it (invariant 1).
     unsafe { &(*node).audit }.set_spare(false);
     node
 }
@@ -192,7 +192,7 @@ impl Pool {
 impl Drop for Pool {
     fn drop(&mut self) {
         for &node in &self.spare {
-            // SAFETY: invariant 1.
+            // SAFETY: only this pool can reach a spare node (invariant 1), and the pool is going.
             unsafe { destroy(node) };
         }
         for loan in &self.lent {

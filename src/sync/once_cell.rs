@@ -177,6 +177,10 @@ impl<T> OnceCell<T> {
     ///
     /// If this call's `f` fails. The cell stays empty, and the next caller runs its own.
     ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future drops `f`'s, and the next caller has its turn.
+    ///
     /// # Examples
     ///
     /// ```
@@ -290,11 +294,16 @@ impl<T: Send + Sync + 'static> OnceCell<T> {
     }
 
     /// As [`get_or_run`](Self::get_or_run), with an initialiser that can fail. It has the same
-    /// cancel safety and panics.
+    /// panics.
     ///
     /// # Errors
     ///
     /// If this call's `f` fails. The cell stays empty, and the next caller runs its own.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future while it waits for another initialiser runs nothing. Dropping it later
+    /// does not stop its own.
     ///
     /// # Examples
     ///
@@ -315,8 +324,14 @@ impl<T: Send + Sync + 'static> OnceCell<T> {
         self.try_run_with(|| Arc::clone(self), f)
     }
 
-    /// As [`get_or_run`](Self::get_or_run), for a cell in a `static`. It has the same cancel safety
-    /// and panics.
+    /// As [`get_or_run`](Self::get_or_run), for a cell in a `static`. It has the same panics.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future while it waits for another initialiser runs nothing. Dropping it later
+    /// does not stop its own.
+    ///
+    /// # Examples
     ///
     /// ```
     /// # #[tokio::main(flavor = "current_thread")] async fn main() {
@@ -335,7 +350,14 @@ impl<T: Send + Sync + 'static> OnceCell<T> {
     }
 
     /// As [`get_or_try_run`](Self::get_or_try_run), for a cell in a `static`. It has the same
-    /// errors, cancel safety and panics.
+    /// errors and panics.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future while it waits for another initialiser runs nothing. Dropping it later
+    /// does not stop its own.
+    ///
+    /// # Examples
     ///
     /// ```
     /// # #[tokio::main(flavor = "current_thread")] async fn main() {

@@ -22,10 +22,6 @@ use crate::sys::Parker;
 ///
 /// Dropping it closes the channel, and drops the messages in it, oldest first.
 ///
-/// # Cancel safety
-///
-/// A future of this receiver that is dropped before it completes has taken no message.
-///
 /// # Examples
 ///
 /// ```
@@ -56,20 +52,29 @@ impl<T> Receiver<T> {
         &self.chan.slots
     }
 
-    /// Waits for the next message. It is [cancel safe](Self#cancel-safety).
+    /// Waits for the next message.
     ///
     /// It gives `None` when the channel is empty and no message can come: every sender has gone, or
     /// the receiver has been [closed](Self::close) and every permit has been used or dropped.
+    ///
+    /// # Cancel safety
+    ///
+    /// A future that is dropped before it completes has taken no message.
     #[track_caller]
     pub fn recv(&mut self) -> impl Future<Output = Option<T>> {
         let site = Site::caller();
         poll_fn(move |cx| within_budget(cx, |waker| self.take_one(Some(waker), site)))
     }
 
-    /// Waits for a message, and then appends to `buffer` as many as there are, up to `limit`. It is
-    /// [cancel safe](Self#cancel-safety).
+    /// Waits for a message, and then appends to `buffer` as many as there are, up to `limit`.
     ///
     /// It gives their number, which is zero if `limit` is, or if [`recv`](Self::recv) would give `None`.
+    ///
+    /// # Cancel safety
+    ///
+    /// A future that is dropped before it completes has taken no message.
+    ///
+    /// # Examples
     ///
     /// ```
     /// # #[tokio::main(flavor = "current_thread")] async fn main() {

@@ -15,11 +15,6 @@ use crate::future::AcquireOwned;
 use crate::{AcquireError, OwnedSemaphorePermit};
 
 /// Sends to a bounded [`channel`](super::channel). Clone it for each task that sends.
-///
-/// # Cancel safety
-///
-/// Dropping any of its futures gives up that future's place in the queue, and sends nothing. The
-/// message of a `send` is dropped with it: to keep the message, [`reserve`](Self::reserve) first.
 pub struct Sender<T> {
     chan: Arc<Chan<T>>,
 }
@@ -30,11 +25,16 @@ impl<T> Sender<T> {
         Self { chan }
     }
 
-    /// Waits for a slot, and sends `value`. See [cancel safety](Self#cancel-safety).
+    /// Waits for a slot, and sends `value`.
     ///
     /// # Errors
     ///
     /// Gives `value` back if the receiver is closed or dropped, before or during the wait.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future gives up its place in the queue, and drops `value` unsent. To keep the
+    /// message, [`reserve`](Self::reserve) first.
     ///
     /// # Examples
     ///
@@ -68,6 +68,11 @@ impl<T> Sender<T> {
 
     /// As [`send`](Self::send), but gives `value` back if there is no slot within `timeout` of the
     /// first poll. It is left out on `wasm32-unknown-unknown`, which has no clock.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future gives up its place in the queue, and drops `value` unsent. To keep the
+    /// message, [`reserve`](Self::reserve) first.
     ///
     /// # Panics
     ///
@@ -109,6 +114,10 @@ impl<T> Sender<T> {
     ///
     /// If the receiver is closed or dropped, before or during the wait.
     ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future gives up its place in the queue, and nothing else.
+    ///
     /// # Examples
     ///
     /// ```
@@ -134,6 +143,10 @@ impl<T> Sender<T> {
     /// # Errors
     ///
     /// Also if `n` is more than [`max_capacity`](Self::max_capacity).
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future gives up its place in the queue, and nothing else.
     #[track_caller]
     pub fn reserve_many(
         &self,
@@ -154,6 +167,10 @@ impl<T> Sender<T> {
     }
 
     /// As [`reserve`](Self::reserve), with a permit that owns this sender instead of borrowing it.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future gives up its place in the queue, and drops this sender.
     #[track_caller]
     pub fn reserve_owned(self) -> impl Future<Output = Result<OwnedPermit<T>, SendError<()>>> {
         let slot = self.wait_for_slot();
@@ -198,6 +215,10 @@ impl<T> Sender<T> {
     }
 
     /// Waits until the receiver is closed or dropped.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future changes nothing.
     pub async fn closed(&self) {
         self.chan.closed().await;
     }

@@ -3,8 +3,8 @@
 
 use proc_macro2::{Delimiter, LexError, TokenStream, TokenTree};
 
-use super::scan::Unreadable;
 use super::tokens::{group, is_punct, is_word, start};
+use super::unreadable::Unreadable;
 
 /// A syntax tree can take 400 times the size of its text.
 const LARGEST_MIB: usize = 2;

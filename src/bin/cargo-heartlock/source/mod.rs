@@ -15,14 +15,16 @@ mod scan;
 mod scope;
 mod split;
 mod tokens;
+mod unreadable;
 mod walk;
 
 use proc_macro2::TokenStream;
 
 pub(crate) use excuses::covers_file as is_excused;
 pub(crate) use limits::STACK_BYTES;
-pub(crate) use scan::{Finding, Kind, Scan, Unreadable};
+pub(crate) use scan::{Finding, Kind, Scan};
 pub(crate) use scope::{CrateNames, renamed_extern_crates};
+pub(crate) use unreadable::Unreadable;
 
 use crate::text::{Edit, apply};
 

@@ -3,6 +3,7 @@
 use super::items::Origin;
 use super::links::Link;
 use super::scope::Alias;
+use super::unreadable::Unreadable;
 use crate::text::Edit;
 
 #[derive(Default)]
@@ -39,21 +40,6 @@ pub(crate) enum Kind {
     AfterMove(&'static str),
     /// The file could not be scanned, for this reason.
     Unreadable(String),
-}
-
-/// Why a file cannot be scanned, in words that follow "it".
-pub(crate) struct Unreadable {
-    pub(crate) offset: usize,
-    pub(crate) reason: String,
-}
-
-impl From<syn::Error> for Unreadable {
-    fn from(error: syn::Error) -> Self {
-        Self {
-            offset: error.span().byte_range().start,
-            reason: format!("does not parse ({error})"),
-        }
-    }
 }
 
 impl From<Unreadable> for Scan {
