@@ -2,9 +2,6 @@
 //!
 //! `cargo bench --bench keyed`
 
-#![cfg_attr(heartlock_lean, no_main)]
-#![cfg(not(heartlock_lean))]
-
 #[allow(dead_code, reason = "this uses a part")]
 #[path = "support/page.rs"]
 mod page;

@@ -159,7 +159,9 @@ fn main() {
     }
 }
 
+// It is one thread on a paused clock, so a sanitizer would only make it slow.
 #[test]
+#[cfg(not(heartlock_lean))]
 fn nearly_all_that_can_be_served_is_served_at_every_load() {
     for backend in [Backend::Varied, Backend::Fixed, Backend::Slows] {
         let served = row(backend, with_deadlines);

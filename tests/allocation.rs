@@ -1,4 +1,4 @@
-//! Waiting allocates nothing. Diagnostics keep records, so this is not checked with them on.
+//! Waiting allocates nothing.
 
 #![cfg(not(heartlock_loom))]
 
@@ -141,8 +141,8 @@ fn tokio_tasks_wait_without_allocating() {
 /// So a mutex does nothing for each of its condvars, however many it has.
 #[test]
 fn a_notified_listener_waits_for_its_mutex_without_allocating() {
-    let (mutex, condvar) = (heartlock::Mutex::new(()), heartlock::Condvar::new());
-    let wait = || {
+    let new = || (heartlock::Mutex::new(()), heartlock::Condvar::new());
+    let wait = |(mutex, condvar): &(heartlock::Mutex<()>, heartlock::Condvar)| {
         let mut listener = pin!(condvar.wait(mutex.try_lock().unwrap()));
         assert!(listener.as_mut().now_or_never().is_none());
         let holder = mutex.try_lock().unwrap();
@@ -151,19 +151,23 @@ fn a_notified_listener_waits_for_its_mutex_without_allocating() {
         drop(holder);
         assert!(listener.now_or_never().is_some());
     };
-    assert_eq!([(); 3].map(|()| allocations_in(wait)), [2, 0, 0]);
+    // What the process sets up once is not these locks'.
+    wait(&new());
+    let locks = new();
+    assert_eq!([(); 3].map(|()| allocations_in(|| wait(&locks))), [2, 0, 0]);
 }
 
 #[test]
 fn an_upgradable_reader_stands_aside_without_allocating() {
-    let lock = heartlock::RwLock::new(());
-    let wait = || {
+    let wait = |lock: &heartlock::RwLock<()>| {
         let (holder, mut waiter) = (lock.try_upgradable_read(), pin!(lock.upgradable_read()));
         assert!(waiter.as_mut().now_or_never().is_none() && lock.try_read().is_ok());
         drop(holder);
         assert!(waiter.now_or_never().is_some());
     };
-    assert_eq!([(); 3].map(|()| allocations_in(wait)), [1, 0, 0]);
+    let [first_in_the_process, lock] = [(); 2].map(heartlock::RwLock::new);
+    wait(&first_in_the_process);
+    assert_eq!([(); 3].map(|()| allocations_in(|| wait(&lock))), [1, 0, 0]);
 }
 
 #[test]

@@ -92,6 +92,16 @@ async fn a_permit_that_comes_too_late_goes_to_the_next_in_line_if_there_is_one()
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_late_waiter_keeps_its_permit_if_there_are_enough_for_all() {
+    let pool = DeadlineSemaphore::new(0);
+    let (mut late, mut next) = (pin!(pool.acquire_within(HOLD)), pin!(pool.acquire_within(NEVER)));
+    assert!(poll!(&mut late).is_pending() && poll!(&mut next).is_pending());
+    pool.semaphore().add_permits(3);
+    sleep(2 * HOLD).await;
+    assert!(late.await.is_ok());
+}
+
+#[tokio::test(start_paused = true)]
 async fn order_is_by_arrival_and_not_by_deadline() {
     let pool = Arc::new(DeadlineSemaphore::new(1));
     let holder = pool.clone().acquire_owned_within(NEVER).await.unwrap();

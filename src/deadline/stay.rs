@@ -102,11 +102,12 @@ impl<P: Pool> Stay<P> {
     /// For a call that has left the queue, with or without a permit.
     fn end(self, hold: Option<Hold<P, Permits>>) -> Result<Timed<P>, DeadlineError> {
         let waiters = self.pool.waiters() - 1;
+        let is_wanted = waiters != 0 && self.pool.semaphore().available_permits() == 0;
         let too_late =
             || DeadlineError::TooLate { waiters, typical_hold: self.pool.typical_hold() };
         let hold = match hold {
             // The estimate has risen, or this task has run late. The next in line may still have time.
-            Some(_) if waiters != 0 && self.time_to_spare().is_none() => return Err(too_late()),
+            Some(_) if is_wanted && self.time_to_spare().is_none() => return Err(too_late()),
             Some(hold) => Ok(hold),
             // A call can be in the queue while a permit is free, if it has yielded for tokio's budget.
             None => Hold::peek(self.pool.clone(), ONE, self.site),

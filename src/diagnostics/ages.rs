@@ -130,7 +130,15 @@ impl Ages {
         self.locks = locks.iter().map(note).collect();
     }
 
-    pub(super) fn apply(&self, lock: &mut Survey, now: Moment) {
+    /// For the monitor. It leaves out the meter's ages, which run on while the process is paused.
+    pub(super) fn apply_alone(&self, lock: &mut Survey, now: Moment) {
+        lock.holders.iter_mut().for_each(|held| held.age = Duration::ZERO);
+        lock.waiters.iter_mut().for_each(|waiter| waiter.age = Duration::ZERO);
+        lock.channel.iter_mut().for_each(|channel| channel.received_ago = Duration::ZERO);
+        self.apply(lock, now);
+    }
+
+    fn apply(&self, lock: &mut Survey, now: Moment) {
         for held in &mut lock.holders {
             let seen = held.slot.and_then(|slot| self.holds.get(&ptr::from_ref(slot).addr()));
             let seen = seen.filter(|it| it.call.serial == held.call.serial);

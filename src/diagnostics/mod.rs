@@ -23,8 +23,8 @@
 //!
 //! A lock call reads no clock, so an age counts from when the monitor's thread first saw the thing.
 //! It can be too short, and is zero until somebody has wanted the lock for a while. With the
-//! `diagnostics` feature, the age of a wait or a receive is from its start, and so is a hold's unless
-//! its lock is very busy.
+//! `diagnostics` feature, a snapshot has the age of a wait or a receive from its start, and a hold's
+//! too unless its lock is very busy.
 
 mod actor;
 pub(crate) mod ages;

@@ -176,7 +176,7 @@ impl Monitor {
         let mut locks = Survey::read(survey::listed_queues(desk), denials, depth);
         let mut ages = lock(ages);
         ages.note(&locks, now);
-        locks.iter_mut().for_each(|lock| ages.apply(lock, now));
+        locks.iter_mut().for_each(|lock| ages.apply_alone(lock, now));
 
         let is_slow = |lock: &&Survey| lock.waiters.iter().any(|it| !it.unchanged_for.is_zero());
         self.slow =

@@ -9,6 +9,7 @@ use crate::diagnostics::Event;
 use crate::diagnostics::ages::Ages;
 use crate::diagnostics::monitor::Monitor;
 use crate::observe::on::desk::Desk;
+use crate::observe::on::ledger::Ledger;
 use crate::sys::panic::lock;
 use crate::{Policy, Semaphore};
 
@@ -26,6 +27,7 @@ pub(super) struct Watcher {
 
 impl Watcher {
     pub(super) fn new() -> Self {
+        Ledger::empty_own();
         let (stage, elapsed) = (Stage::with_permits(0, Policy::DEFAULT), Duration::ZERO);
         Self {
             stage,

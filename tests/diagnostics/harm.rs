@@ -116,3 +116,19 @@ fn no_guard_or_waiter_keeps_a_span_open() {
         assert_eq!(CLOSED.load(Relaxed), 3);
     });
 }
+
+/// The process's first hold, wait and refusal each build a table. A coroutine has 32 KB, and this
+/// leaves a quarter of that to the program. A sanitizer's frames are far larger.
+#[test]
+#[cfg(not(heartlock_lean))]
+fn the_first_calls_fit_on_a_coroutines_stack() {
+    in_child("harm::the_first_calls_fit_on_a_coroutines_stack", &[], || {
+        let calls = || {
+            let (mutex, (sender, _receiver)) = (Mutex::new(()), heartlock::sync::mpsc::channel(1));
+            let _holder = mutex.blocking_lock();
+            assert!(mutex.try_lock().is_err() && sender.try_send(()).is_ok());
+            drop(queued(mutex.lock()));
+        };
+        std::thread::Builder::new().stack_size(24 << 10).spawn(calls).unwrap().join().unwrap();
+    });
+}

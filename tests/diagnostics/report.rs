@@ -159,7 +159,8 @@ fn the_text_is_bounded_however_many_locks_are_stuck() {
 
 #[test]
 fn mere_contention_is_never_suspected() {
-    const REPORTS: usize = if cfg!(miri) { 10 } else { 20_000 };
+    // A sanitizer or an emulator would take many minutes over them all.
+    const REPORTS: usize = if cfg!(any(miri, heartlock_lean)) { 500 } else { 20_000 };
     let _alone = alone();
     let (outer, inner, is_done) = (Mutex::new(()), Mutex::new(()), AtomicBool::new(false));
     let work = || {

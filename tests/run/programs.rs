@@ -7,6 +7,7 @@ use futures::future::join_all;
 use futures::{StreamExt, stream};
 use heartlock::Mutex;
 use tokio::runtime::Runtime;
+use tokio::task::yield_now;
 use tokio::time::{sleep, timeout};
 
 use crate::support::executors::{current_thread, multi_thread};
@@ -65,10 +66,11 @@ async fn select_alone(way: Way, _seed: u64) {
     assert_eq!(*counter.lock().await, 2);
 }
 
-/// The seed decides who comes first, and so whether the kept future is a holder or a waiter.
+/// The seed decides who comes first, and so whether the kept future is a holder or a waiter. The
+/// delays are yields, since short sleeps all end together when the machine is busy.
 async fn select_among_three_other_users(way: Way, seed: u64) {
     let (counter, mut random) = (counter(), fastrand::Rng::with_seed(seed));
-    let mut delay = || sleep(Duration::from_millis(random.u64(..6)));
+    let mut delay = || stream::iter(0..random.u8(..6)).for_each(|_| yield_now());
     let others = [(); 3].map(|()| {
         let (delay, counter) = (delay(), counter.clone());
         tokio::spawn(async move {

@@ -176,6 +176,10 @@ fn a_sibling_follows_once_callers_have_seen_the_queue_stand_still() {
 fn deserted(permits: usize) -> (Stage<Semaphore>, Vec<Task>) {
     let stage = Stage::with_permits(0, ORDERED);
     stage.watchdog().cannot_start.store(true, Relaxed);
+    // Without hang reports, only a turn calls the watchdog, and so finds that it cannot start.
+    let earlier = stage.keeper(1).queued();
+    stage.lock.add_permits(1);
+    earlier.poll();
     let waiters = many(3, || stage.keeper(1));
     stage.lock.add_permits(permits);
     assert!(waiters[0].is_woken() && waiters[2].is_woken());

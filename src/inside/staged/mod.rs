@@ -16,6 +16,7 @@ mod overtaking;
 mod passing;
 mod probes;
 mod racing;
+mod reentry;
 mod returns;
 mod slots;
 mod stops;

@@ -6,6 +6,7 @@ use std::iter::successors;
 use super::label::{KnownAs, Label};
 use super::shard::{Counter, SHARDS, Seat};
 use super::timing::{Distribution, Totals};
+use crate::sys::heap_array::HeapArray;
 use crate::sys::leaked::Leaked;
 
 const CHAINS: usize = 256;
@@ -16,7 +17,7 @@ static TABLE: [Leaked<Series>; CHAINS] = [const { Leaked::new() }; CHAINS];
 pub(crate) struct Series {
     pub(crate) label: Label,
     next: Leaked<Self>,
-    shards: [Shard; SHARDS],
+    shards: HeapArray<Shard, SHARDS>,
 }
 
 #[derive(Default)]
@@ -66,7 +67,10 @@ impl Series {
     #[cold]
     #[inline(never)]
     fn add(link: &Leaked<Self>, label: Label) -> &'static Self {
-        link.replace(None, Self { label, next: Leaked::new(), shards: Default::default() })
+        link.replace(
+            None,
+            Self { label, next: Leaked::new(), shards: HeapArray::new(Shard::default) },
+        )
     }
 
     pub(crate) fn all() -> impl Iterator<Item = &'static Self> {
@@ -102,7 +106,7 @@ impl Series {
             skipped: sum(|it| &it.skipped),
             ..Figures::default()
         };
-        for shard in &self.shards {
+        for shard in self.shards.iter() {
             shard.holds.add_to(&mut figures.holds);
             shard.waits.add_to(&mut figures.waits);
         }

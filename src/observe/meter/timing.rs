@@ -150,7 +150,7 @@ impl Distribution {
         let (now, is_sample) = (precise_nanos(), self.is_sampling.load(Relaxed));
         let mut timed = self.timed_in_window.load(Relaxed) + 1;
         if now >= self.window_end.load(Relaxed) {
-            self.window_end.store(now + WINDOW_NANOS, Relaxed);
+            self.window_end.store(now.saturating_add(WINDOW_NANOS), Relaxed);
             timed = 1;
         }
         self.timed_in_window.store(timed, Relaxed);

@@ -17,6 +17,7 @@ use crate::observe::Share;
 use crate::observe::nature::Line;
 use crate::policy::Policy;
 use crate::sys::fork::PerProcess;
+use crate::sys::heap_array::HeapArray;
 use crate::sys::panic::lock;
 use crate::sys::{HAS_WATCHDOG, os};
 
@@ -81,7 +82,7 @@ struct Pigeonhole(AtomicBool, Mutex<Option<Denial>>);
 
 pub(crate) struct Desk {
     /// Each takes the first denial that comes to it between two of the monitor's looks.
-    denials: [Pigeonhole; PIGEONHOLES],
+    denials: HeapArray<Pigeonhole, PIGEONHOLES>,
     /// It changes at each look, so that a busy lock does not keep hiding the same other one.
     shuffle: AtomicU64,
     /// Locks are taken in this order: forks held off, an inbox of the watchdog's, this, a queue, the post.
@@ -98,7 +99,7 @@ thread_local!(static HAS_NEW_SKIP: Cell<bool> = const { Cell::new(false) });
 impl Desk {
     fn new() -> Self {
         Self {
-            denials: [const { Pigeonhole(AtomicBool::new(false), Mutex::new(None)) }; PIGEONHOLES],
+            denials: HeapArray::new(|| Pigeonhole(AtomicBool::new(false), Mutex::new(None))),
             shuffle: AtomicU64::new(0),
             listed: Mutex::default(),
             post: Mutex::default(),

@@ -397,7 +397,6 @@ pub(crate) fn list(queue: Arc<dyn std::any::Any + Send + Sync>) {
 
 /// What a channel's own code has of its outlet.
 #[cfg(feature = "sync")]
-#[derive(Clone)]
 pub(crate) struct Channel(Arc<Outlet>);
 
 #[cfg(feature = "sync")]
@@ -405,6 +404,10 @@ impl Channel {
     #[track_caller]
     pub(crate) fn new(capacity: usize) -> Self {
         Self(Arc::new(Outlet::new(capacity, Location::caller())))
+    }
+
+    pub(crate) fn share(&self) -> Self {
+        Self(Arc::clone(&self.0))
     }
 
     pub(crate) fn attach(&self, notes: &mut Notes) {

@@ -160,6 +160,12 @@ impl Ledger {
         LOCAL.with(|local| local.ledger.get()).or_else(Self::lease)
     }
 
+    /// An earlier test's thread may have filled this one's ledger with guards that it forgot.
+    #[cfg(all(test, not(heartlock_loom)))]
+    pub(crate) fn empty_own() {
+        Self::own().into_iter().flat_map(Self::slots).for_each(Slot::evict);
+    }
+
     #[cold]
     fn lease() -> Option<&'static Self> {
         // A slot of the model checker's could not outlast one run of a model.

@@ -42,7 +42,7 @@ impl<T> Chan<T> {
         let (label, outlet) = (Label::caller(Nature::channel::<T>()), Channel::new(max_capacity));
         let chan = Self {
             slots: Arc::new(Semaphore::with_policy(max_capacity, in_order).labelled(label)),
-            inbox: Inbox::new(outlet.clone()),
+            inbox: Inbox::new(outlet.share()),
             outlet,
             max_capacity,
             strong_count: AtomicUsize::new(1),

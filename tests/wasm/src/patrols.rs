@@ -10,7 +10,7 @@ use heartlock::{Mutex, Policy, RwLock, Semaphore};
 use crate::executors::{on_pool, on_tokio, silent, yield_now};
 
 tests! {
-    fn a_waiter_that_is_already_asleep_is_woken_to_follow() {
+    fn a_tokio_task_that_is_already_asleep_is_woken_to_follow() {
         on_tokio(|spawner| async move {
             static LOCKS: [Mutex<u32>; 2] = [Mutex::new(7), Mutex::with_policy(7, Policy::FIFO)];
             for lock in &LOCKS {
