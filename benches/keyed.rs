@@ -1,23 +1,14 @@
 //! `KeyedMutex` beside other maps of locks. It rewrites the table in docs/keyed-mutex.md.
-//!
-//! `cargo bench --bench keyed`
 
-#[allow(dead_code, reason = "this uses a part")]
-#[path = "support/page.rs"]
-mod page;
-#[path = "support/stats.rs"]
-mod stats;
-
-use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 
 use dashmap::DashMap;
 use heartlock::KeyedMutex;
-use page::{Table, figure, hardware};
+use support::page::{self, Table, figure, hardware};
+use support::stats;
 use tokio::task::{JoinSet, yield_now};
 
-const ROUNDS: usize = 9;
 const TASKS: u64 = 64;
 const CALLS: u64 = 1 << 20;
 
@@ -114,8 +105,7 @@ async fn time<M: Map>(row: Row) -> f64 {
 }
 
 fn main() -> std::io::Result<()> {
-    // `cargo test --all-targets` starts this too.
-    if !std::env::args().any(|argument| argument == "--bench") {
+    if !support::is_benchmarking() {
         return Ok(());
     }
     let maps = [
@@ -125,16 +115,15 @@ fn main() -> std::io::Result<()> {
         time::<HomeMade>,
     ];
     let mut table = Table::new(["Load", "`KeyedMutex`", "key-mutex", "lockable", "`DashMap`"]);
+    let count = if support::has_flag("--quick") { 1 } else { 9 };
     for row in ROWS {
-        let rounds = [(); ROUNDS].map(|()| maps.map(|time| time(row)));
+        let rounds = Vec::from_iter((0..count).map(|_| maps.map(|time| time(row))));
         let ours = stats::median(rounds.iter().map(|times| times[0]));
         let ratios = (1..maps.len()).map(|peer| {
             format!("{}×", figure(stats::median(rounds.iter().map(|it| it[peer] / it[0]))))
         });
         table.push(row.title, [page::nanoseconds(ours)].into_iter().chain(ratios));
     }
-    let report = format!("{table}\n{}. The median of {ROUNDS} rounds.", hardware());
-    println!("{report}");
-    let manual = Path::new(env!("CARGO_MANIFEST_DIR")).join("docs/keyed-mutex.md");
-    page::rewrite(&manual, "keyed", &report)
+    let report = format!("{table}\n{}. The median of {count} rounds.", hardware());
+    page::publish("keyed-mutex.md", "keyed", &report)
 }

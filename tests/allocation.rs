@@ -4,47 +4,18 @@
 
 mod support;
 
-use std::alloc::{GlobalAlloc, Layout, System};
-use std::cell::Cell;
 use std::pin::pin;
 use std::time::Duration;
 
 use futures::FutureExt;
 use futures::future::FusedFuture;
 use heartlock::Policy;
+use heartlock_heap::{Counting, allocations_in, on_this_thread};
 
 use support::subject::{BRISK_FIFO, EXACT, Roles, Subject};
 
-thread_local! {
-    static ALLOCATIONS: Cell<usize> = const { Cell::new(0) };
-    static FREES: Cell<usize> = const { Cell::new(0) };
-}
-
-struct Counting;
-
-// SAFETY: every call goes to the system's allocator as it came.
-unsafe impl GlobalAlloc for Counting {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        ALLOCATIONS.set(ALLOCATIONS.get() + 1);
-        // SAFETY: the caller's.
-        unsafe { System.alloc(layout) }
-    }
-
-    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
-        FREES.set(FREES.get() + 1);
-        // SAFETY: the caller's.
-        unsafe { System.dealloc(block, layout) }
-    }
-}
-
 #[global_allocator]
-static ALLOCATOR: Counting = Counting;
-
-fn allocations_in(body: impl FnOnce()) -> usize {
-    let before = ALLOCATIONS.get();
-    body();
-    ALLOCATIONS.get() - before
-}
+static ALLOCATOR: Counting = Counting::PLAIN;
 
 cases!(all: a_lock_allocates_once_when_it_is_first_contended, waiting_allocates_nothing);
 
@@ -80,22 +51,23 @@ fn a_lock_allocates_once_when_it_is_first_contended(roles: Roles) {
     });
     assert_eq!(uncontended, 0);
     assert_eq!(allocations_in(|| wait_in_every_way(subject.as_ref().unwrap(), roles)), 1);
-    let frees = FREES.get();
+    let frees = on_this_thread().frees;
     drop(subject);
-    assert_eq!(FREES.get() - frees, 1);
+    assert_eq!(on_this_thread().frees - frees, 1);
 }
 
 /// The watchdog looks once in 125 ms, and would keep every header until then.
 #[test]
 fn the_headers_of_short_lived_locks_are_freed_without_the_watchdog() {
-    let (policy, frees) = (Policy::FIFO.with_grace(Duration::from_secs(3600)), FREES.get());
+    let (policy, frees) =
+        (Policy::FIFO.with_grace(Duration::from_secs(3600)), on_this_thread().frees);
     for _ in 0..20_000 {
         let mutex = heartlock::Mutex::with_policy((), policy);
         let (holder, mut waiter) = (mutex.try_lock(), pin!(mutex.lock()));
         assert!(waiter.as_mut().now_or_never().is_none());
         drop(holder);
     }
-    assert!(FREES.get() - frees > 10_000);
+    assert!(on_this_thread().frees - frees > 10_000);
 }
 
 fn waiting_allocates_nothing(roles: Roles) {
@@ -130,9 +102,9 @@ fn tokio_tasks_wait_without_allocating() {
             }
             // The header, the watchdog and the scheduler's own queues are made by now.
             take_turns(mutex.clone(), 200).await;
-            let before = ALLOCATIONS.get();
+            let before = on_this_thread().allocations;
             take_turns(mutex, 1_000).await;
-            ALLOCATIONS.get() - before
+            on_this_thread().allocations - before
         });
         assert_eq!(runtime.block_on(counted).unwrap(), 0);
     }

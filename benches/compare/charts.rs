@@ -5,12 +5,12 @@ use std::path::Path;
 use plotters::coord::Shift;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
+use support::chart::{Chart, Drawn, Scale};
+use support::page::figure;
 
-use crate::chart::{Chart, Drawn, Scale};
+use crate::harness::locks::Lock;
 use crate::measure::Measured;
 use crate::open_loop::Opened;
-use crate::page::figure;
-use crate::support::locks::Lock;
 
 type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
 

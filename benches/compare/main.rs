@@ -1,23 +1,15 @@
 //! Measures heartlock beside its peers, interleaved in one run. `docs/performance.md` gives the
-//! method, and `cargo bench --bench compare -- --help` the options.
+//! method, and `--help` the options.
 
-#[path = "../support/chart.rs"]
-mod chart;
 mod charts;
-mod heap;
+mod harness;
 mod manners;
 mod manual;
 mod measure;
 mod open_loop;
 mod options;
-#[path = "../support/page.rs"]
-#[allow(dead_code, reason = "the other benchmarks use the rest")]
-mod page;
 mod rows;
 mod scale;
-#[path = "../support/mod.rs"]
-#[expect(dead_code, reason = "`per_op` uses the rest")]
-mod support;
 mod tables;
 mod verdict;
 
@@ -25,18 +17,20 @@ use std::error::Error;
 use std::process::ExitCode;
 use std::time::Instant;
 
+use support::figures::Figure;
+
+use harness::locks::Lock;
 use measure::Measured;
 use open_loop::Opened;
 use options::{Options, USAGE};
 use scale::Scaled;
-use support::locks::Lock;
 use verdict::Verdict;
 
 fn main() -> ExitCode {
     if !support::is_benchmarking() {
         return ExitCode::SUCCESS;
     }
-    if std::env::args().any(|argument| argument == "--help") {
+    if support::has_flag("--help") {
         println!("{USAGE}");
         return ExitCode::SUCCESS;
     }
@@ -94,12 +88,37 @@ fn run(options: &Options) -> Result<(), Box<dyn Error>> {
     if results.is_empty() && open.is_empty() && scale.is_empty() {
         return Err("the filters match nothing".into());
     }
+    if options.prints_figures {
+        print_figures(&results);
+    }
     if let Some(docs) = &options.docs {
         manual::publish(docs, options, &results, &open, &scale)?;
         println!("rewrote performance.md and its charts in {}", docs.display());
     }
     println!("took {:.0?}", start.elapsed());
     Ok(())
+}
+
+/// For the `cost` benchmark, which runs this one in several builds.
+fn print_figures(results: &[Measured]) {
+    for measured in results {
+        if let Some(Verdict { ours, base, .. }) = Verdict::of(measured, Lock::Heartlock) {
+            Figure::print(
+                "speed",
+                measured.row.key,
+                measured.row.title,
+                ours.speed_over(base).median,
+            );
+        }
+    }
+    for (name, bytes) in [
+        ("`Mutex<()>`", size_of::<heartlock::Mutex<()>>()),
+        ("`RwLock<()>`", size_of::<heartlock::RwLock<()>>()),
+        ("`MutexGuard`", size_of::<heartlock::MutexGuard<'_, ()>>()),
+        ("`future::Lock`", size_of::<heartlock::future::Lock<'_, ()>>()),
+    ] {
+        Figure::print("bytes", name, name, bytes as f64);
+    }
 }
 
 fn list() {

@@ -5,8 +5,9 @@ use std::task::{Context, Poll, Waker};
 
 use futures::executor::block_on;
 
-use crate::support::channel::{ChannelTrial, Receiver, Sender};
-use crate::support::locks::{AsyncMutex, Lock, MutexTrial, NewMutex};
+use crate::harness::channel::{ChannelTrial, Receiver, Sender};
+use crate::harness::locks::Lock;
+use crate::harness::traits::{AsyncMutex, MutexTrial, NewMutex};
 
 fn poll<F: Future>(future: Pin<&mut F>) -> Poll<F::Output> {
     future.poll(&mut Context::from_waker(Waker::noop()))

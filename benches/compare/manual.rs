@@ -7,14 +7,15 @@ use std::path::Path;
 use std::process::Command;
 use std::time::Instant;
 
+use support::page::{self, nanoseconds};
+
 use crate::charts;
+use crate::harness::locks::Lock;
+use crate::harness::work::Work;
 use crate::measure::Measured;
 use crate::open_loop::{Opened, WINDOW_FACTOR};
 use crate::options::Options;
-use crate::page::{self, nanoseconds};
 use crate::scale::Scaled;
-use crate::support::locks::Lock;
-use crate::support::work::Work;
 use crate::tables;
 
 pub(crate) fn publish(
@@ -80,10 +81,9 @@ fn setup(options: &Options) -> String {
 
 /// Those that change what a lock does.
 fn features() -> &'static str {
-    let is_default = cfg!(all(feature = "hang-reports", not(feature = "diagnostics")));
-    match (is_default, cfg!(feature = "diagnostics")) {
-        (true, _) => "the default",
-        (false, true) => "the default and `diagnostics`",
+    match (cfg!(feature = "hang-reports"), cfg!(feature = "diagnostics")) {
+        (true, false) => "the default",
+        (_, true) => "the default and `diagnostics`",
         (false, false) => "`sync` alone",
     }
 }

@@ -3,11 +3,12 @@
 use std::collections::BTreeMap;
 use std::time::Instant;
 
+use support::stats::{median, quantile};
+
+use crate::harness::locks::Lock;
+use crate::harness::pass::{Outcome, Probe, Untimed};
 use crate::options::Options;
 use crate::rows::Row;
-use crate::support::locks::Lock;
-use crate::support::pass::{Length, Outcome, Probe, Untimed};
-use crate::support::stats::{median, quantile};
 
 /// Every lock once a round, starting one further along each time so that none always goes first.
 pub(crate) fn interleaved(locks: &[Lock], rounds: usize) -> impl Iterator<Item = Lock> {
@@ -21,14 +22,14 @@ pub(crate) struct Measured {
 
 impl Measured {
     pub(crate) fn run(row: Row, locks: &[Lock], options: &Options) -> Self {
-        let length = Length::Window(options.window * row.window_factor());
+        let window = options.window * row.window_factor();
         let mut results = BTreeMap::<Lock, Rounds>::new();
         for lock in interleaved(locks, options.rounds) {
             let rounds = results.entry(lock).or_default();
-            rounds.rates.push(Rate::of(&row.load.run(lock, length)));
+            rounds.rates.push(Rate::of(&row.load.run(lock, window)));
             // Every other round is enough for waits, which are judged far more coarsely.
             if options.times_waits && rounds.rates.len() % 2 == 1 {
-                rounds.waits.push(Waits::of(&row.load.run(lock, length)));
+                rounds.waits.push(Waits::of(&row.load.run(lock, window)));
             }
         }
         Self { row, locks: results }

@@ -4,15 +4,16 @@ use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
+use support::stats::{median, quantile};
 use tokio::runtime::Builder;
 use tokio::task::yield_now;
 
+use crate::harness::locks::Lock;
+use crate::harness::pass::Padded;
+use crate::harness::traits::{AsyncMutex, MutexTrial, NewMutex};
+use crate::harness::work::Work;
 use crate::measure::interleaved;
 use crate::options::Options;
-use crate::support::locks::{AsyncMutex, Lock, MutexTrial, NewMutex};
-use crate::support::pass::Padded;
-use crate::support::stats::{median, quantile};
-use crate::support::work::Work;
 
 /// A request that falls due while so many are under way is refused.
 const MOST_IN_FLIGHT: u64 = 4096;
@@ -236,7 +237,7 @@ impl<M: AsyncMutex> Service<M> {
             *count = seen + 1;
         }
         std::hint::black_box(chain);
-        if number % TIMED_ONE_IN == 0 {
+        if number.is_multiple_of(TIMED_ONE_IN) {
             let late = self.start.elapsed().saturating_sub(due_at).as_nanos();
             let place = &self.latencies_ns[(number / TIMED_ONE_IN) as usize];
             place.store(late.try_into().unwrap_or(u32::MAX), Relaxed);

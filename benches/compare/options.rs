@@ -4,10 +4,10 @@ use std::error::Error;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use crate::support::locks::Lock;
+use crate::harness::locks::Lock;
 
 pub(crate) const USAGE: &str = "\
-usage: cargo bench --bench compare -- [OPTIONS]
+usage: cargo bench --manifest-path benches/Cargo.toml --bench compare -- [OPTIONS]
 
 With no option, measures everything and rewrites docs/performance.md and its charts.
 With any but --docs, only prints.
@@ -19,6 +19,7 @@ With any but --docs, only prints.
   --millis N      length of each pass
   --no-waits      skip the passes that time each wait, as when profiling
   --docs DIR      rewrite DIR/performance.md and DIR/charts, whatever the other options
+  --figures       also print each row's speed for a program to read
   --list          print the rows' keys";
 
 pub(crate) struct Options {
@@ -30,6 +31,7 @@ pub(crate) struct Options {
     /// For the open loops and the scale rows, whose passes are long.
     pub(crate) long_rounds: usize,
     pub(crate) docs: Option<PathBuf>,
+    pub(crate) prints_figures: bool,
     pub(crate) lists: bool,
 }
 
@@ -38,7 +40,7 @@ impl Options {
         let mut arguments = pico_args::Arguments::from_env();
         arguments.contains("--bench");
         let is_full_run = arguments.clone().finish().is_empty();
-        let manual = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("docs");
+        let manual = support::root().join("docs");
         let (rounds, millis, long_rounds) =
             if arguments.contains("--quick") { (3, 30, 1) } else { (15, 40, 5) };
         let mut list = |flag| -> Result<Vec<String>, pico_args::Error> {
@@ -55,6 +57,7 @@ impl Options {
             times_waits: !arguments.contains("--no-waits"),
             long_rounds,
             docs: arguments.opt_value_from_str("--docs")?.or(is_full_run.then_some(manual)),
+            prints_figures: arguments.contains("--figures"),
             lists: arguments.contains("--list"),
         };
         if let Some(unknown) = arguments.finish().first() {

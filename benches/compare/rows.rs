@@ -1,7 +1,7 @@
 //! The throughput rows, and the targets that each policy is held to in them.
 
-use crate::support::load::{Across, Executor, Load, Primitive};
-use crate::support::work::Work;
+use crate::harness::load::{Across, Executor, Load, Primitive};
+use crate::harness::work::Work;
 
 /// Each is a ratio to the lock that this crate would replace, unless it says otherwise.
 #[derive(Clone, Copy)]
@@ -61,6 +61,9 @@ pub(crate) fn all() -> Vec<Row> {
     let all_at_once = Load::UNCONTENDED.on(Primitive::MutexQueue { queued: 0, at_once: 10_000 });
     let churn = |threads| Load::UNCONTENDED.on(Primitive::MutexChurn { queued: 10_000, threads });
 
+    let alone = Load::UNCONTENDED;
+    let traced = Load { is_traced: true, ..alone };
+
     let speed = |least| vec![SpeedAtLeast(least)];
     let none = Vec::new;
     let hot =
@@ -83,6 +86,11 @@ pub(crate) fn all() -> Vec<Row> {
         ("leave/anywhere",      "Any one of 10,000 is dropped",         churn(1),                        speed(1.15), speed(1.0)),
         ("leave/anywhere-2",    "The same from two threads",            churn(2),                        speed(1.15), speed(1.0)),
         ("short/uncontended",   "Uncontended",                          Load::UNCONTENDED,               vec![SpeedAtLeast(1.8), SpeedOfBestPeer(0.95)], speed(1.8)),
+        ("short/in-a-span",     "Uncontended, in a span",               traced,                          speed(1.8),  speed(1.8)),
+        ("short/free-read",     "Uncontended read",                     writes(alone, 0),                speed(1.6),  speed(1.6)),
+        ("short/free-write",    "Uncontended write",                    writes(alone, 100_000),          speed(1.6),  speed(1.6)),
+        ("short/free-permit",   "Uncontended permit",                   permits(alone, 8),               speed(1.6),  speed(1.6)),
+        ("short/new",           "A new mutex, locked once",             alone.on(Primitive::MutexPerOperation), speed(1.0), speed(1.0)),
         ("short/2",             "Short sections, 2 tasks",              Load::short(2),                  speed(2.0),  speed(2.0)),
         ("short/64",            "Short sections, 64 tasks",             short,                           speed(0.95), speed(7.0)),
         ("short/1024",          "Short sections, 1,024 tasks",          Load::short(1024),               speed(0.95), hot),

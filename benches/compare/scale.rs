@@ -8,14 +8,18 @@ use std::time::{Duration, Instant};
 
 use futures::executor::{block_on, block_on_stream};
 use futures::stream::FuturesUnordered;
+use heartlock_heap::{Counting, on_this_thread};
+use support::stats::median;
 use tokio::runtime::Builder;
 
-use crate::heap;
+use crate::harness::locks::Lock;
+use crate::harness::queue::{enqueue, waiter};
+use crate::harness::traits::{AsyncMutex, MutexTrial, NewMutex};
 use crate::measure::interleaved;
 use crate::options::Options;
-use crate::support::locks::{AsyncMutex, Lock, MutexTrial, NewMutex};
-use crate::support::queue::{enqueue, waiter};
-use crate::support::stats::median;
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting::PLAIN;
 
 /// How long a row waits for a lock before giving up on it.
 pub(crate) const PATIENCE: Duration = Duration::from_secs(4);
@@ -95,9 +99,10 @@ impl MutexTrial for Idle {
         };
         // The executor allocates on its first use.
         contend(&new_mutex());
-        let (before, mutex) = (heap::bytes_in_use(), new_mutex());
+        let (before, mutex) = (on_this_thread().bytes_in_use, new_mutex());
         contend(&mutex);
-        let bytes = (size_of::<M>() - size_of::<u64>()) as isize + heap::bytes_in_use() - before;
+        let bytes =
+            (size_of::<M>() - size_of::<u64>()) as isize + on_this_thread().bytes_in_use - before;
         Some(Cost { ns: None, bytes: Some(bytes as f64) })
     }
 }
@@ -120,10 +125,10 @@ impl MutexTrial for Drain {
         let mut waiters: FuturesUnordered<_> =
             mutexes.iter().cycle().take(total).map(|mutex| waiter(mutex, &started)).collect();
 
-        let (heap_before, start) = (heap::bytes_in_use(), Instant::now());
+        let (heap_before, start) = (on_this_thread().bytes_in_use, Instant::now());
         enqueue(&mut waiters, &started);
         guards.clear();
-        let heap_bytes = heap::bytes_in_use() - heap_before;
+        let heap_bytes = on_this_thread().bytes_in_use - heap_before;
         let mut finished = block_on_stream(waiters);
         while finished.by_ref().take(1024).count() > 0 {
             if start.elapsed() > PATIENCE {

@@ -1,11 +1,12 @@
 //! The results as tables.
 
+use support::page::{self, Table, figure, mark, nanoseconds};
+
+use crate::harness::locks::Lock;
 use crate::manners::{CancelledReceive, SendOrder};
 use crate::measure::{Measured, Rounds};
 use crate::open_loop::Opened;
-use crate::page::{Table, figure, nanoseconds};
 use crate::scale::{Cost, PATIENCE, Scaled};
-use crate::support::locks::Lock;
 use crate::verdict::Verdict;
 
 /// A column's heading, and its cell.
@@ -24,15 +25,6 @@ const METRICS: [Metric; 8] = [
 
 fn time(ns: Option<f64>) -> String {
     ns.map(nanoseconds).unwrap_or_default()
-}
-
-fn mark(ratio: f64, is_loss: bool) -> String {
-    let bold = if is_loss { "**" } else { "" };
-    format!("{bold}{ratio:.2}{bold}")
-}
-
-fn speed_mark(ratio: f64) -> String {
-    mark(ratio, ratio < 0.995)
 }
 
 /// One row: a line for each lock, a column for each metric.
@@ -62,11 +54,11 @@ pub(crate) fn of_ratios<'a>(
         };
         let (speed, cpu) = (ours.speed_over(base), ours.cpu_over(base).median);
         let beside = |(lock, rounds): (Lock, _)| {
-            format!("{} {}", speed_mark(ours.speed_over(rounds).median), lock.name())
+            format!("{} {}", page::speed(ours.speed_over(rounds).median), lock.name())
         };
         let rivals = Vec::from_iter(best_peer.into_iter().chain(best_other).map(beside));
         let cells = [
-            format!("{} ({:.2}–{:.2})", speed_mark(speed.median), speed.low, speed.high),
+            format!("{} ({:.2}–{:.2})", page::speed(speed.median), speed.low, speed.high),
             mark(cpu, cpu >= 1.005),
             time(ours.worst()),
             time(base.worst()),
@@ -93,7 +85,8 @@ pub(crate) fn of_open_loops(results: &[Opened]) -> Table {
     for (opened, percent) in results.iter().flat_map(|it| [(it, 50), (it, 200)]) {
         let (ours, all) =
             ([Lock::Heartlock, Lock::Passing], [Lock::Heartlock, Lock::Passing, Lock::Tokio]);
-        let gains = ours.map(|lock| opened.gain(percent, lock).map(speed_mark).unwrap_or_default());
+        let gains =
+            ours.map(|lock| opened.gain(percent, lock).map(page::speed).unwrap_or_default());
         let tails = all.map(|lock| time(opened.p99_ns(percent, lock)));
         let offered =
             opened.offered(percent).map(|rate| format!("{percent}%, {}k/s", figure(rate / 1e3)));

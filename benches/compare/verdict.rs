@@ -1,10 +1,10 @@
 //! How one policy did beside the lock that it would replace, and whether it met its targets.
 
+use crate::harness::load::Primitive;
+use crate::harness::locks::Lock;
 use crate::manners::keeps_order;
 use crate::measure::{Measured, Rounds};
 use crate::rows::Target;
-use crate::support::load::Primitive;
-use crate::support::locks::Lock;
 
 pub(crate) struct Verdict<'a> {
     pub(crate) ours: &'a Rounds,

@@ -1,46 +1,30 @@
-//! The locks under test, behind one interface.
+//! The locks under test.
 
 use std::time::Duration;
 
 use heartlock::spin::{self, Mutex};
 
-use crate::machine::{Counts, Scene, simulate};
-use crate::shipped;
-use crate::workload::{self, Load, Outcome};
+use crate::subject::{Guarded, Load, Subject};
+use crate::workload::{self, Outcome};
 
 pub(crate) const HYBRID: &str = "heartlock::Mutex";
 pub(crate) const STD: &str = "std Mutex";
 pub(crate) const YIELDING: &str = "ClhTry, yielding";
 
-pub(crate) struct Guarded {
-    pub(crate) last_holder: usize,
-    pub(crate) data: Vec<u32>,
-}
-
-pub(crate) trait Subject: Sync {
-    fn new(load: &Load, guarded: Guarded) -> Self;
-
-    /// Runs `inside` under the lock, unless it times out. A lock with no timeout just waits.
-    fn attempt(&self, patience: Option<Duration>, inside: impl FnOnce(&mut Guarded)) -> bool;
-}
-
 #[derive(Clone, Copy)]
 pub(crate) struct Entry {
     pub(crate) name: &'static str,
     pub(crate) uncontended: fn(u32) -> f64,
-    /// Only for the spin locks, whose atomics this benchmark can replace.
-    pub(crate) simulate: Option<fn(Scene) -> Counts>,
     contend: fn(&Load) -> Outcome,
     finish_jobs: fn(&Load, u32) -> f64,
     adjust: fn(Load) -> Load,
 }
 
 impl Entry {
-    const fn of<S: Subject>(name: &'static str, simulate: Option<fn(Scene) -> Counts>) -> Self {
+    const fn of<S: Subject>(name: &'static str) -> Self {
         Self {
             name,
             uncontended: workload::uncontended::<S>,
-            simulate,
             contend: workload::contend::<S>,
             finish_jobs: workload::finish_jobs::<S>,
             adjust: |load| load,
@@ -76,10 +60,10 @@ macro_rules! subjects {
         })*
 
         pub(crate) static ALL: &[Entry] = &[
-            $(Entry::of::<Mutex<spin::$lock, Guarded>>(stringify!($lock), Some(simulate::<shipped::$lock>)),)*
-            Entry::of::<Yielding>(YIELDING, None),
-            Entry::of::<heartlock::Mutex<Guarded>>(HYBRID, None),
-            Entry::of::<std::sync::Mutex<Guarded>>(STD, None),
+            $(Entry::of::<Mutex<spin::$lock, Guarded>>(stringify!($lock)),)*
+            Entry::of::<Yielding>(YIELDING),
+            Entry::of::<heartlock::Mutex<Guarded>>(HYBRID),
+            Entry::of::<std::sync::Mutex<Guarded>>(STD),
         ];
     };
 }

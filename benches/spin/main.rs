@@ -1,23 +1,13 @@
 //! The experiments of the spin-lock papers. Each prints its results, and rewrites its own tables
 //! and charts in `docs/spin-measurements.md`.
 //!
-//! `cargo bench --features spin --bench spin -- [--quick] [experiment...]`
+//! `cargo bench --manifest-path benches/Cargo.toml --bench spin -- [--quick] [experiment...]`
 
-#[path = "../support/chart.rs"]
-mod chart;
-mod delays;
 mod experiments;
 mod locks;
-mod machine;
 mod nodes;
-#[path = "../support/page.rs"]
-#[allow(dead_code, reason = "it is shared with the other benchmarks")]
-mod page;
 mod plan;
-mod queue;
-mod reads;
-mod shipped;
-mod sys;
+mod subject;
 mod table;
 mod work;
 mod workload;
@@ -26,6 +16,8 @@ use std::error::Error;
 use std::path::Path;
 use std::process::ExitCode;
 use std::time::Instant;
+
+use support::page;
 
 use plan::Plan;
 
@@ -40,8 +32,7 @@ fn main() -> ExitCode {
 }
 
 fn run() -> Result<(), Box<dyn Error>> {
-    let (flags, names): (Vec<_>, Vec<_>) =
-        std::env::args().skip(1).partition(|argument| argument.starts_with('-'));
+    let names = Vec::from_iter(std::env::args().skip(1).filter(|it| !it.starts_with('-')));
     let known = experiments::ALL.map(|(name, _)| name);
     if let Some(unknown) = names.iter().find(|name| !known.contains(&name.as_str())) {
         return Err(format!(
@@ -51,25 +42,21 @@ fn run() -> Result<(), Box<dyn Error>> {
         .into());
     }
 
-    // `cargo test --all-targets` runs this too, unoptimised.
-    let has = |flag| flags.iter().any(|given| given == flag);
-    if !has("--bench") {
+    if !support::is_benchmarking() {
         return Ok(());
     }
-    let quick = has("--quick");
-    let root = if quick { env!("CARGO_TARGET_TMPDIR") } else { env!("CARGO_MANIFEST_DIR") };
+    let quick = support::has_flag("--quick");
+    let root = if quick { Path::new(env!("CARGO_TARGET_TMPDIR")) } else { support::root() };
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
-    let plan = Plan { quick, cores, docs: Path::new(root).join("docs") };
+    let plan = Plan { quick, cores, docs: root.join("docs") };
     println!("{}; charts go to {}", page::hardware(), plan.docs.join("charts").display());
 
     for (name, experiment) in experiments::ALL {
         if names.is_empty() || names.iter().any(|wanted| wanted == name) {
             let start = Instant::now();
             let text = experiment(&plan).map_err(|error| format!("{name}: {error}"))?;
-            println!("\n{name}, in {:.1?}\n\n{text}", start.elapsed());
-            if !quick {
-                page::rewrite(&plan.docs.join("spin-measurements.md"), name, &text)?;
-            }
+            println!("\n{name}, in {:.1?}\n", start.elapsed());
+            page::publish("spin-measurements.md", name, &text)?;
         }
     }
     Ok(())

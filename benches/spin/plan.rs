@@ -1,15 +1,12 @@
 //! How thorough a run is, and where its results go.
 
-use std::error::Error;
 use std::path::PathBuf;
 use std::time::Duration;
 
 use crate::locks::Entry;
+use crate::subject::Load;
 use crate::table::Samples;
-use crate::workload::{Load, Outcome};
-
-/// A part of the page, in Markdown.
-pub(crate) type Text = Result<String, Box<dyn Error>>;
+use crate::workload::Outcome;
 
 pub(crate) const MICROSECOND: Duration = Duration::from_micros(1);
 pub(crate) const THREADS_PER_CORE: &str = "threads per core";

@@ -1,26 +1,16 @@
 //! Interleaved measurement, and its results as a Markdown table or a chart.
 
-use crate::chart::{Chart, Scale, Series};
+use std::error::Error;
+use std::path::Path;
+
+use support::chart::{Chart, Scale, Series};
+use support::page::{Table, figure};
+use support::{figures, stats};
+
 use crate::locks::Entry;
-use crate::page::{Table, figure};
-use crate::plan::{Plan, Text};
 
-/// What a row of results stands for.
-pub(crate) trait Named {
-    fn name(&self) -> &'static str;
-}
-
-impl Named for Entry {
-    fn name(&self) -> &'static str {
-        self.name
-    }
-}
-
-impl<T> Named for (&'static str, T) {
-    fn name(&self) -> &'static str {
-        self.0
-    }
-}
+/// A part of the page, in Markdown.
+pub(crate) type Text = Result<String, Box<dyn Error>>;
 
 /// Several samples for each lock and setting.
 pub(crate) struct Samples<T> {
@@ -30,14 +20,14 @@ pub(crate) struct Samples<T> {
 
 impl<T> Samples<T> {
     /// Each round measures every lock at every setting, so that drift falls on all alike.
-    pub(crate) fn take<L: Named, S: Copy + ToString>(
+    pub(crate) fn take<S: Copy + ToString>(
         rounds: usize,
-        locks: &[L],
+        locks: &[Entry],
         settings: &[S],
-        measure: impl Fn(&L, S) -> T,
+        measure: impl Fn(&Entry, S) -> T,
     ) -> Self {
         let empty = || settings.iter().map(|_| Vec::new()).collect::<Vec<_>>();
-        let mut rows: Vec<_> = locks.iter().map(|lock| (lock.name(), empty())).collect();
+        let mut rows: Vec<_> = locks.iter().map(|lock| (lock.name, empty())).collect();
         for _ in 0..rounds {
             for (column, &setting) in settings.iter().enumerate() {
                 for (lock, (_, cells)) in locks.iter().zip(&mut rows) {
@@ -57,9 +47,7 @@ impl<T> Samples<T> {
         let pick = |cell: &Vec<T>| {
             let mut values: Vec<_> =
                 cell.iter().map(&value).filter(|value| !value.is_nan()).collect();
-            values.sort_by(f64::total_cmp);
-            let index = (values.len().saturating_sub(1) as f64 * rank).round() as usize;
-            values.get(index).copied().unwrap_or(f64::NAN)
+            if values.is_empty() { f64::NAN } else { stats::quantile(&mut values, rank) }
         };
         let row =
             |(name, cells): &(&str, Vec<_>)| (name.to_string(), cells.iter().map(pick).collect());
@@ -83,6 +71,23 @@ pub(crate) struct Figure<'a> {
 }
 
 impl Grid {
+    /// The figures of one measure, which come row by row.
+    pub(crate) fn of(figures: &[figures::Figure], measure: &str) -> Self {
+        let figures = Vec::from_iter(figures.iter().filter(|it| it.measure == measure));
+        let rows = Vec::from_iter(figures.chunk_by(|left, right| left.row == right.row));
+        let series = |row: &&[&figures::Figure]| {
+            (row[0].row.clone(), row.iter().map(|it| it.value).collect())
+        };
+        Self {
+            columns: rows[0].iter().map(|it| it.column.clone()).collect(),
+            rows: rows.iter().map(series).collect(),
+        }
+    }
+
+    pub(crate) fn has(&self, name: &str) -> bool {
+        self.rows.iter().any(|row| row.0 == name)
+    }
+
     pub(crate) fn row(&self, name: &str) -> &[f64] {
         &self.rows.iter().find(|row| row.0 == name).expect("a row's name").1
     }
@@ -101,12 +106,12 @@ impl Grid {
     }
 
     /// Draws a line for each row, and returns the Markdown that shows the chart.
-    pub(crate) fn chart(&self, plan: &Plan, figure: &Figure<'_>) -> Text {
+    pub(crate) fn chart(&self, docs: &Path, figure: &Figure<'_>) -> Text {
         let Figure { name, title, axes: [category_label, value_label], scale } = *figure;
         let (categories, series) = (&self.columns, &self.rows);
         let file = format!("charts/spin-{name}.svg");
         Chart { title, category_label, value_label, scale, categories, series }
-            .lines(&plan.docs.join(&file))?;
+            .lines(&docs.join(&file))?;
         Ok(format!("![{title}]({file})\n"))
     }
 }

@@ -6,42 +6,11 @@ use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use heartlock::spin::Tuning;
-
-use crate::locks::{Guarded, Subject};
 use crate::nodes::peak_during;
-use crate::work::{Work, time};
-
-#[derive(Clone, Copy)]
-pub(crate) struct Load {
-    pub(crate) threads: usize,
-    pub(crate) inside: Work,
-    /// Between attempts. It has no data.
-    pub(crate) outside: Work,
-    pub(crate) patience: Option<Duration>,
-    /// For the locks that yield to a slow holder.
-    pub(crate) max_hold: Duration,
-    pub(crate) scan_limit: usize,
-    /// How long to measure for.
-    pub(crate) window: Duration,
-}
+use crate::subject::{Guarded, Load, Subject};
+use crate::work::time;
 
 impl Load {
-    /// One thread with nothing to do, and the locks' own defaults.
-    pub(crate) const IDLE: Self = Self {
-        threads: 1,
-        inside: Work::NONE,
-        outside: Work::NONE,
-        patience: None,
-        max_hold: Duration::from_micros(50),
-        scan_limit: 64,
-        window: Duration::ZERO,
-    };
-
-    pub(crate) fn tuning(&self) -> Tuning {
-        Tuning::new().with_max_hold(self.max_hold).with_scan_limit(self.scan_limit)
-    }
-
     fn new_lock<S: Subject>(&self) -> Apart<S> {
         Apart(S::new(self, Guarded { last_holder: 0, data: self.inside.data() }))
     }

@@ -1,6 +1,4 @@
-//! Line and bar charts as SVG files.
-
-#![allow(dead_code, reason = "each benchmark draws only some kinds")]
+//! Line charts as SVG files.
 
 use std::error::Error;
 use std::path::Path;
@@ -8,26 +6,26 @@ use std::path::Path;
 use plotters::coord::Shift;
 use plotters::prelude::*;
 
-pub(crate) type Drawn = Result<(), Box<dyn Error>>;
+pub type Drawn = Result<(), Box<dyn Error>>;
 
 /// A name, and one value for each category. A NaN was not measured, and is left out. A value that
 /// the scale cannot show, such as infinity, is written at the edge of the plot.
-pub(crate) type Series = (String, Vec<f64>);
+pub type Series = (String, Vec<f64>);
 
 #[derive(Clone, Copy)]
-pub(crate) enum Scale {
+pub enum Scale {
     Linear,
     Log,
 }
 
-pub(crate) struct Chart<'a> {
-    pub(crate) title: &'a str,
+pub struct Chart<'a> {
+    pub title: &'a str,
     /// What the categories are, such as "threads".
-    pub(crate) category_label: &'a str,
-    pub(crate) value_label: &'a str,
-    pub(crate) scale: Scale,
-    pub(crate) categories: &'a [String],
-    pub(crate) series: &'a [Series],
+    pub category_label: &'a str,
+    pub value_label: &'a str,
+    pub scale: Scale,
+    pub categories: &'a [String],
+    pub series: &'a [Series],
 }
 
 const FONT: &str = "sans-serif";
@@ -58,7 +56,7 @@ fn mark_style(index: usize) -> TextStyle<'static> {
 
 impl Chart<'_> {
     /// One line for each series, with the categories evenly spaced from left to right.
-    pub(crate) fn lines(&self, path: &Path) -> Drawn {
+    pub fn lines(&self, path: &Path) -> Drawn {
         self.draw(path, 420, |area| {
             let (low, high) = self.value_range();
             let mut plot = ChartBuilder::on(area)
@@ -95,42 +93,6 @@ impl Chart<'_> {
                     let down = if edge == high { step } else { -20 - step };
                     EmptyElement::at((category, edge))
                         + Text::new(text, (-7, down), mark_style(index))
-                }))?;
-            }
-            Ok(())
-        })
-    }
-
-    /// A group of horizontal bars for each category, from top to bottom.
-    pub(crate) fn bars(&self, path: &Path) -> Drawn {
-        let (groups, bars) = (self.categories.len(), self.series.len());
-        self.draw(path, (110 + groups * (10 + 12 * bars)) as u32, |area| {
-            let (low, high) = self.value_range();
-            let mut plot = ChartBuilder::on(area)
-                .margin(12)
-                .x_label_area_size(44)
-                .y_label_area_size(150)
-                .build_cartesian_2d(low..high, 0.5 - groups as f64..0.5)?;
-            plot.configure_mesh()
-                .max_light_lines(0)
-                .disable_y_mesh()
-                .label_style((FONT, 15))
-                .x_labels(self.value_ticks())
-                .y_labels(groups + 1)
-                .x_label_formatter(&|&position| self.value_at(position))
-                .y_label_formatter(&|&position| self.category_at(-position))
-                .x_desc(self.value_label)
-                .y_desc(self.category_label)
-                .draw()?;
-            let thickness = 0.8 / bars as f64;
-            for (index, (_, values)) in self.series.iter().enumerate() {
-                plot.draw_series(self.points(values).map(|(group, value)| {
-                    let top = 0.4 - group - thickness * index as f64;
-                    Rectangle::new([(low, top), (value, top - thickness)], colour(index).filled())
-                }))?;
-                plot.draw_series(self.off_the_scale(values).map(|(group, edge, text)| {
-                    let at = (edge, 0.4 - group - thickness * index as f64);
-                    EmptyElement::at(at) + Text::new(text, (-8, -4), mark_style(index))
                 }))?;
             }
             Ok(())
@@ -215,4 +177,22 @@ impl Chart<'_> {
         let name = self.categories.get(position.round() as usize).filter(|_| on_a_category);
         name.cloned().unwrap_or_default()
     }
+}
+
+#[test]
+fn a_value_that_is_off_the_scale_is_still_shown() {
+    let file = std::env::temp_dir().join(format!("off-the-scale-{}.svg", std::process::id()));
+    let chart = Chart {
+        title: "",
+        category_label: "",
+        value_label: "",
+        scale: Scale::Log,
+        categories: &["a", "b", "c", "d"].map(String::from),
+        series: &[(String::new(), vec![20.0, f64::INFINITY, 0.0, f64::NAN])],
+    };
+    chart.lines(&file).unwrap();
+    let svg = std::fs::read_to_string(&file).unwrap();
+    std::fs::remove_file(file).unwrap();
+    let count = |text| svg.lines().filter(|&line| line == text).count();
+    assert_eq!(["∞", "0", "NaN"].map(count), [1, 1, 0]);
 }

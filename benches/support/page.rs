@@ -4,16 +4,16 @@ use std::path::Path;
 use std::{fmt, fs, io, thread};
 
 /// A table that reads as well in a terminal as it renders.
-pub(crate) struct Table {
+pub struct Table {
     lines: Vec<Vec<String>>,
 }
 
 impl Table {
-    pub(crate) fn new<'a>(headings: impl IntoIterator<Item = &'a str>) -> Self {
+    pub fn new<'a>(headings: impl IntoIterator<Item = &'a str>) -> Self {
         Self { lines: vec![headings.into_iter().map(String::from).collect()] }
     }
 
-    pub(crate) fn push(&mut self, label: &str, cells: impl IntoIterator<Item = String>) {
+    pub fn push(&mut self, label: &str, cells: impl IntoIterator<Item = String>) {
         self.lines.push([label.to_owned()].into_iter().chain(cells).collect());
     }
 }
@@ -41,12 +41,23 @@ impl fmt::Display for Table {
 }
 
 /// `value` to three significant figures, or as a whole number if it has more.
-pub(crate) fn figure(value: f64) -> String {
+pub fn figure(value: f64) -> String {
     let decimals = [99.95, 9.995, 0.9995].iter().filter(|&&bound| value < bound).count();
     format!("{value:.decimals$}")
 }
 
-pub(crate) fn nanoseconds(ns: f64) -> String {
+/// A ratio to two decimals, in bold if it is a loss.
+pub fn mark(ratio: f64, is_loss: bool) -> String {
+    let bold = if is_loss { "**" } else { "" };
+    format!("{bold}{ratio:.2}{bold}")
+}
+
+/// A speed over a peer's.
+pub fn speed(ratio: f64) -> String {
+    mark(ratio, ratio < 0.995)
+}
+
+pub fn nanoseconds(ns: f64) -> String {
     let (scale, unit) = [(1e9, "s"), (1e6, "ms"), (1e3, "µs")]
         .into_iter()
         .find(|(scale, _)| ns >= 0.9995 * scale)
@@ -54,7 +65,7 @@ pub(crate) fn nanoseconds(ns: f64) -> String {
     format!("{} {unit}", figure(ns / scale))
 }
 
-pub(crate) fn thousands(number: usize) -> String {
+pub fn thousands(number: usize) -> String {
     match number {
         ..1000 => number.to_string(),
         _ => format!("{},{:03}", thousands(number / 1000), number % 1000),
@@ -62,7 +73,7 @@ pub(crate) fn thousands(number: usize) -> String {
 }
 
 /// The processor and system that this process runs on.
-pub(crate) fn hardware() -> String {
+pub fn hardware() -> String {
     let cpuinfo = fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
     let model = cpuinfo
         .lines()
@@ -73,8 +84,17 @@ pub(crate) fn hardware() -> String {
     format!("{model}, {cores} {kind}, {} {}", std::env::consts::ARCH, std::env::consts::OS)
 }
 
+/// Prints `body`, and [rewrites](rewrite) that part of a page in `docs` unless the run is `--quick`.
+pub fn publish(page: &str, name: &str, body: &str) -> io::Result<()> {
+    println!("{body}");
+    match crate::has_flag("--quick") {
+        true => Ok(()),
+        false => rewrite(&crate::root().join("docs").join(page), name, body),
+    }
+}
+
 /// Replaces what stands between `<!-- begin NAME -->` and `<!-- end NAME -->` in the page.
-pub(crate) fn rewrite(page: &Path, name: &str, body: &str) -> io::Result<()> {
+pub fn rewrite(page: &Path, name: &str, body: &str) -> io::Result<()> {
     let text = fs::read_to_string(page)?;
     let (begin, end) = (format!("<!-- begin {name} -->"), format!("<!-- end {name} -->"));
     let (before, after) = text

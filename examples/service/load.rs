@@ -11,8 +11,8 @@ use futures::executor::block_on;
 use futures::future::try_join_all;
 use tokio::time::timeout;
 
-use crate::books::ITEMS;
 use crate::client::{Replies, Requests, call, connect};
+use crate::counts::ITEMS;
 
 const CONNECTIONS: usize = 127;
 const WARM_UP: Duration = Duration::from_millis(100);
@@ -62,19 +62,19 @@ fn request(index: usize) -> String {
 }
 
 #[derive(Default)]
-pub(crate) struct Tally {
+struct Tally {
     /// Of customers' requests after the warm-up, refused ones included.
-    pub(crate) latencies_ns: Vec<f64>,
-    pub(crate) refused: u64,
+    latencies: Vec<Duration>,
+    refused: u64,
     revenue: u64,
 }
 
-/// Returns the replies per second and their tally. Fails if the ledger disagrees with the replies.
+/// Gives lines of `name number`. It fails if the ledger disagrees with the replies.
 pub(crate) async fn drive(
     server: SocketAddr,
     per_second: usize,
     length: Duration,
-) -> io::Result<(f64, Tally)> {
+) -> io::Result<String> {
     let connections = try_join_all((0..CONNECTIONS).map(|_| connect(server))).await?;
     let (senders, receivers): (Vec<_>, Vec<_>) = connections.into_iter().unzip();
     let requests = ((WARM_UP + length).as_secs_f64() * per_second as f64) as usize;
@@ -90,7 +90,7 @@ pub(crate) async fn drive(
 
     let mut total = Tally::default();
     for tally in tallies {
-        total.latencies_ns.extend(tally.latencies_ns);
+        total.latencies.extend(tally.latencies);
         total.refused += tally.refused;
         total.revenue += tally.revenue;
     }
@@ -98,7 +98,15 @@ pub(crate) async fn drive(
     if booked != total.revenue {
         return Err(io::Error::other(format!("booked {booked}, but charged {}", total.revenue)));
     }
-    Ok((answered_per_second, total))
+    let mut report =
+        format!("answered_per_second {answered_per_second:.0}\nrefused {}\n", total.refused);
+    total.latencies.sort_unstable();
+    for (name, in_1000) in [("p50", 500), ("p99", 990), ("p99.9", 999), ("worst", 1000)] {
+        let rank = (total.latencies.len() * in_1000).div_ceil(1000);
+        let latency = total.latencies[..rank].last().copied().unwrap_or_default();
+        report += &format!("{name}_ns {}\n", latency.as_nanos());
+    }
+    Ok(report)
 }
 
 /// Hands the senders back, since dropping one would hang up on replies still to come.
@@ -116,7 +124,7 @@ async fn receive_all(mut replies: Replies, first: usize, schedule: Schedule) -> 
         let reply = replies.next().await?;
         let (scheduled, kind) = (schedule.time_of(index), Kind::of(index));
         if kind != Kind::Checkpoint && scheduled >= schedule.start + WARM_UP {
-            tally.latencies_ns.push(scheduled.elapsed().as_nanos() as f64);
+            tally.latencies.push(scheduled.elapsed());
         }
         match reply.status {
             200 if kind == Kind::Order => tally.revenue += reply.number("cents"),

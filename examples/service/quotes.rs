@@ -12,9 +12,8 @@ use heartlock::tower::DeadlineLimitLayer;
 use tokio::time::{sleep, timeout};
 use tower::limit::GlobalConcurrencyLimitLayer;
 
+/// A call takes 10 ms on average, so these can give 500 quotes a second.
 const CONNECTIONS: usize = 5;
-/// Quotes a second, as a call takes 10 ms on average.
-pub(crate) const CAPACITY: usize = CONNECTIONS * 100;
 
 /// Stands for a call to a carrier, which takes 5 to 15 ms. tokio's timer adds about one to each sleep.
 async fn quote() -> &'static str {

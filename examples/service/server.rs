@@ -2,7 +2,6 @@
 
 use std::io;
 use std::net::{Ipv4Addr, SocketAddr};
-use std::time::Duration;
 
 use axum::Router;
 use axum::response::IntoResponse;
@@ -11,6 +10,7 @@ use axum::serve::ListenerExt;
 use tokio::net::TcpListener;
 use tokio::runtime::{Builder, Runtime};
 
+use crate::limits::Limits;
 use crate::quotes;
 
 #[path = "."]
@@ -31,14 +31,6 @@ mod on_tokio {
 pub(crate) enum Locks {
     Heartlock,
     Tokio,
-}
-
-#[derive(Clone, Copy)]
-pub(crate) struct Limits {
-    /// How many customers' requests may be in progress at once.
-    pub(crate) admitted: usize,
-    /// How long one may take, admission included, before it is answered with a 503.
-    pub(crate) patience: Duration,
 }
 
 /// A server on its own two workers. Dropping it stops it.

@@ -17,8 +17,8 @@ use tokio::time::{sleep, timeout};
 
 use super::limit::GlobalConcurrencyLimitLayer;
 use super::sync::{Mutex, RwLock, Semaphore, mpsc};
-use crate::books::{ITEMS, Ledger, Traffic};
-use crate::server::Limits;
+use crate::counts::{ITEMS, Ledger, Traffic};
+use crate::limits::Limits;
 
 const SNAPSHOT_INTERVAL: Duration = Duration::from_millis(10);
 /// How many orders may wait for the packer before customers have to.

@@ -4,6 +4,7 @@
 
 mod rota;
 #[cfg(test)]
+#[path = "../test_doubles/watchdog.rs"]
 pub(crate) mod stand_in;
 mod watch;
 pub(crate) mod watchdog;

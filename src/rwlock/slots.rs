@@ -25,7 +25,7 @@ use crate::queue::{Core, Demand, Mode};
 use crate::sys::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
 use crate::sys::atomic::{AtomicU64, fence};
 use crate::sys::clock::Tick;
-use crate::sys::{SLOT_ROWS, const_fn, order_seq_cst, per_thread, slot, thread_number};
+use crate::sys::{const_fn, order_seq_cst, per_thread, slot, slot_rows, thread_number};
 
 /// The permits that one reader takes. `raw.rs` says why it is two.
 pub(super) const PLACE: u32 = 2;
@@ -148,7 +148,7 @@ impl Bias {
     #[inline(never)]
     pub(super) fn take_place_and_begin(&self, core: &Core, permits: u64) -> bool {
         let (summary, last) = (core.summary(), Spell(self.0.load(Relaxed)));
-        let places = Demand::plain((SLOT_ROWS + 1) * PLACE);
+        let places = Demand::plain((slot_rows() + 1) * PLACE);
         let has_room = summary.mode() == Mode::Open && places.fits(summary.free());
         if !has_room || last.is_announced() {
             return false;
@@ -168,7 +168,7 @@ impl Bias {
         let next = if has_places { spell.0 | Spell::IS_ON } else { last.0 };
         // Release: those who mark slots see what this reader sees.
         if self.0.compare_exchange(spell.0, next, Release, Relaxed).is_err() && has_places {
-            core.release((SLOT_ROWS * PLACE) as usize, usize::MAX);
+            core.release((slot_rows() * PLACE) as usize, usize::MAX);
         }
         has_places
     }
@@ -193,8 +193,8 @@ impl Bias {
             slot.load(SeqCst) == spell.0
                 && slot.compare_exchange(spell.0, spell.0 & !Spell::IS_ON, AcqRel, Acquire).is_ok()
         };
-        let converted = (0..SLOT_ROWS).map(|row| spell.slot(row)).filter(is_converted).count();
-        core.release((SLOT_ROWS as usize - converted) * PLACE as usize, usize::MAX);
+        let converted = (0..slot_rows()).map(|row| spell.slot(row)).filter(is_converted).count();
+        core.release((slot_rows() as usize - converted) * PLACE as usize, usize::MAX);
     }
 
     #[cfg(test)]

@@ -15,11 +15,11 @@ use lock_api::RawMutex;
 
 use super::api::{default_and_debug, raw_mutex_items};
 use super::slots::Slots;
-use super::thread_number::thread_number;
 use super::wait::{spin_for, spin_until};
 use crate::sys::atomic::AtomicU64;
 use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release};
 use crate::sys::const_fn;
+use crate::sys::thread_number;
 
 /// The tail of a lock that was never taken. Its count is even, so it is nobody's stamp.
 const UNUSED: u64 = 0;
@@ -49,7 +49,7 @@ impl<const N: usize> GraunkeThakkar<N> {
     /// Claims this thread's usual slot, or the next that is free.
     #[inline]
     fn claim_slot(&self) -> Option<u64> {
-        let usual = (thread_number() % N) as u64;
+        let usual = u64::from(thread_number()) % Self::CAPACITY;
         (usual..usual + Self::CAPACITY).find_map(|position| {
             let slot = self.slots.at(position);
             let count = slot.load(Relaxed);

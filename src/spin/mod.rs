@@ -53,6 +53,8 @@ mod graunke_thakkar;
 mod heartbeat;
 mod hold_timer;
 mod holder;
+#[cfg(all(test, heartlock_loom))]
+mod loom_models;
 mod mcs;
 mod mcs_k42;
 mod mcs_nb;
@@ -60,8 +62,6 @@ mod mcs_swap;
 mod mcs_tail;
 mod mcs_tp;
 mod mcs_try;
-#[cfg(all(test, heartlock_loom))]
-mod models;
 mod node;
 mod pool;
 mod slots;
@@ -69,7 +69,6 @@ mod tas;
 mod tas_backoff;
 #[cfg(all(test, not(heartlock_loom)))]
 mod tests;
-mod thread_number;
 mod ticket;
 mod ttas;
 mod tuning;

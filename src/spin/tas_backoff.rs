@@ -5,11 +5,11 @@ use std::cell::Cell;
 use lock_api::RawMutex;
 
 use super::api::{default_and_debug, raw_mutex_items, raw_mutex_timed};
-use super::thread_number::thread_number;
 use super::wait::Patience;
 use crate::sys::atomic::AtomicBool;
 use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release};
 use crate::sys::const_fn;
+use crate::sys::thread_number;
 
 /// The test-and-set lock with backoff: after each failed try a waiter stays away for a random
 /// number of spins, below a limit that doubles from 8 to 1,024. It then reads the flag, and swaps
@@ -88,7 +88,7 @@ impl Backoff {
 /// The high half of a linear congruential generator with Knuth's MMIX constants. Each thread has
 /// its own seed, or waiters that collided once would collide again.
 fn random() -> u32 {
-    thread_local!(static STATE: Cell<u64> = Cell::new(thread_number() as u64));
+    thread_local!(static STATE: Cell<u64> = Cell::new(thread_number().into()));
     let step = |state: &Cell<u64>| {
         let scaled = state.get().wrapping_mul(6_364_136_223_846_793_005);
         state.set(scaled.wrapping_add(1_442_695_040_888_963_407));

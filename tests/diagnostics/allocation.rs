@@ -1,44 +1,32 @@
 //! What reports allocate, and what they leave to an allocator that itself takes a lock.
 
-use std::alloc::{GlobalAlloc, Layout, System};
-use std::cell::Cell;
+use std::alloc::Layout;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicIsize};
 
 use heartlock::{Mutex, RwLock, Semaphore};
+use heartlock_heap::{Change, Counting, on_this_thread};
 
 use crate::scene::alone;
 
-thread_local!(static BYTES: Cell<usize> = const { Cell::new(0) });
 static LIVE_BYTES: AtomicIsize = AtomicIsize::new(0);
 static TAKES_A_LOCK: AtomicBool = AtomicBool::new(false);
 /// It tries once, and goes on without it.
 static LOOKS_AT_THE_LOCK: AtomicBool = AtomicBool::new(false);
 static ARENA: Mutex<()> = Mutex::new(());
 
-struct Counting;
-
 #[global_allocator]
-static ALLOCATOR: Counting = Counting;
+// SAFETY: `watch` only counts and tries a lock, and neither of those panics.
+static ALLOCATOR: Counting = unsafe { Counting::telling(watch) };
 
-// SAFETY: it only forwards to the system's allocator.
-unsafe impl GlobalAlloc for Counting {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        let attempt = || ARENA.try_lock().inspect_err(|_| std::thread::yield_now()).ok();
-        let _held =
-            TAKES_A_LOCK.load(Relaxed).then(|| std::iter::repeat_with(attempt).flatten().next());
+fn watch(layout: Layout, change: Change) {
+    if change == Change::Allocated {
+        while TAKES_A_LOCK.load(Relaxed) && ARENA.try_lock().is_err() {
+            std::thread::yield_now();
+        }
         drop(LOOKS_AT_THE_LOCK.load(Relaxed).then(|| ARENA.try_lock()));
-        BYTES.set(BYTES.get().wrapping_add(layout.size()));
-        LIVE_BYTES.fetch_add(layout.size() as isize, Relaxed);
-        // SAFETY: the caller has kept to this same method's contract.
-        unsafe { System.alloc(layout) }
     }
-
-    unsafe fn dealloc(&self, memory: *mut u8, layout: Layout) {
-        LIVE_BYTES.fetch_sub(layout.size() as isize, Relaxed);
-        // SAFETY: the memory came from `alloc` above, and so from the system's allocator.
-        unsafe { System.dealloc(memory, layout) }
-    }
+    LIVE_BYTES.fetch_add(change as isize * layout.size() as isize, Relaxed);
 }
 
 /// It counts all that is allocated, freed or not. Some of these locks are the one at which the task
@@ -50,14 +38,14 @@ fn a_lock_that_was_used_once_takes_100_bytes_at_most() {
     let runtime = tokio::runtime::Builder::new_current_thread().build().unwrap();
     macro_rules! check {
         ($new:expr, $method:ident) => {
-            let before = BYTES.get();
+            let before = on_this_thread().bytes_allocated;
             let locks: Vec<_> = (0..LOCKS).map(|_| $new).collect();
             runtime.block_on(async {
                 for lock in &locks {
                     drop(lock.$method().await);
                 }
             });
-            let each = BYTES.get().wrapping_sub(before) / LOCKS;
+            let each = on_this_thread().bytes_allocated.wrapping_sub(before) / LOCKS;
             println!("{}: {each} bytes", stringify!($new));
             assert!(each <= 100, "{each} bytes");
         };

@@ -20,8 +20,8 @@ mod metrics;
 mod report;
 mod scene;
 mod sites;
-#[cfg(feature = "tokio")]
-mod stalls;
+#[cfg(feature = "sync")]
+mod sites_over_locks;
 #[path = "../support/mod.rs"]
 mod support;
 #[cfg(feature = "sync")]

@@ -9,7 +9,7 @@ use std::{hint, mem, thread};
 use heartlock::spin::{Mutex, MutexGuard};
 
 use crate::Lock;
-use crate::heap::{allocations, leaked_nodes, on_threads};
+use crate::heap::{allocations_in, leaked_nodes, on_threads};
 
 pub(crate) fn more_threads_than_cores() -> usize {
     thread::available_parallelism().map_or(4, |cores| cores.get() * 2)
@@ -68,7 +68,7 @@ pub(crate) fn try_lock_fails_only_while_held<R: Lock>() {
 pub(crate) fn is_locked_needs_no_node<R: Lock>() {
     let lock = Mutex::<R, ()>::default();
     let look_from_a_new_thread = |is_held| {
-        on_threads(1, |_| assert_eq!(allocations(|| assert_eq!(lock.is_locked(), is_held)), 0));
+        on_threads(1, |_| assert_eq!(allocations_in(|| assert_eq!(lock.is_locked(), is_held)), 0));
     };
     look_from_a_new_thread(false);
     let guard = lock.lock();
@@ -149,7 +149,7 @@ pub(crate) fn a_warm_thread_does_not_allocate<R: Lock>() {
         }
     };
     rounds(4);
-    assert_eq!(allocations(|| rounds(1_000)), 0);
+    assert_eq!(allocations_in(|| rounds(1_000)), 0);
 }
 
 pub(crate) fn passing_threads_leave_nothing<R: Lock>() {

@@ -1,51 +1,26 @@
-//! Counts a test's allocations, apart from those of the tests running beside it.
+//! Counts a test's nodes, apart from those of the tests running beside it.
 
-use std::alloc::{GlobalAlloc, Layout, System};
+use std::alloc::Layout;
 use std::cell::Cell;
 use std::sync::atomic::{AtomicIsize, Ordering::Relaxed};
 use std::thread;
 
-/// Only queue nodes are allocated with this layout.
-const NODE: (usize, usize) = (128, 128);
+pub(crate) use heartlock_heap::allocations_in;
+use heartlock_heap::{Change, Counting, is_spin_node};
 
 thread_local! {
-    static ALLOCATIONS: Cell<usize> = const { Cell::new(0) };
     /// The count of live nodes that this thread's allocations and frees go to.
     static LEDGER: Cell<Option<&'static AtomicIsize>> = const { Cell::new(None) };
 }
 
-struct Counting;
-
 #[global_allocator]
-static ALLOCATOR: Counting = Counting;
+// SAFETY: `record` reads a thread-local with no destructor and adds to an atomic, so it cannot panic.
+static ALLOCATOR: Counting = unsafe { Counting::telling(record) };
 
-fn record(layout: Layout, change: isize) {
-    if let Some(ledger) = LEDGER.get().filter(|_| (layout.size(), layout.align()) == NODE) {
-        ledger.fetch_add(change, Relaxed);
+fn record(layout: Layout, change: Change) {
+    if let Some(ledger) = LEDGER.get().filter(|_| is_spin_node(layout)) {
+        ledger.fetch_add(change as isize, Relaxed);
     }
-}
-
-// SAFETY: it passes each call on to `System`.
-unsafe impl GlobalAlloc for Counting {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        ALLOCATIONS.set(ALLOCATIONS.get() + 1);
-        record(layout, 1);
-        // SAFETY: the caller's promises are `System`'s requirements.
-        unsafe { System.alloc(layout) }
-    }
-
-    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
-        record(layout, -1);
-        // SAFETY: as for `alloc`.
-        unsafe { System.dealloc(block, layout) }
-    }
-}
-
-/// How often this thread allocates during `body`.
-pub(crate) fn allocations(body: impl FnOnce()) -> usize {
-    let before = ALLOCATIONS.get();
-    body();
-    ALLOCATIONS.get() - before
 }
 
 /// Runs `body` on each of `count` threads, until they and their thread-locals are gone. Their
@@ -80,5 +55,5 @@ pub(crate) fn leaked_nodes(body: impl Fn() + Sync) -> isize {
 fn the_counts_see_a_node() {
     use heartlock::spin::{Clh, Mutex};
     let lock = Mutex::<Clh, ()>::new(());
-    assert_eq!(leaked_nodes(|| assert_ne!(allocations(|| drop(lock.lock())), 0)), 1);
+    assert_eq!(leaked_nodes(|| assert_ne!(allocations_in(|| drop(lock.lock())), 0)), 1);
 }

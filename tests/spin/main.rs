@@ -1,26 +1,8 @@
 //! One suite for all the spin locks, through the public interface.
 
 mod any_lock;
-#[cfg(not(heartlock_lean))]
-mod charts;
 mod heap;
-mod simulation;
 mod timed_lock;
-
-// The benchmark's parts that `charts` and `simulation` test. They expect to be at the root.
-#[cfg(not(heartlock_lean))]
-#[path = "../../benches/support/chart.rs"]
-mod chart;
-#[path = "../../benches/spin/machine.rs"]
-mod machine;
-#[path = "../../benches/spin/queue.rs"]
-mod queue;
-#[path = "../../benches/spin/reads.rs"]
-mod reads;
-#[path = "../../benches/spin/shipped.rs"]
-mod shipped;
-#[path = "../../benches/spin/sys.rs"]
-mod sys;
 
 use std::time::{Duration, Instant};
 

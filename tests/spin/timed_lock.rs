@@ -8,7 +8,7 @@ use heartlock::spin::Mutex;
 
 use crate::TimedLock;
 use crate::any_lock::{contend, more_threads_than_cores};
-use crate::heap::{allocations, leaked_nodes, on_threads};
+use crate::heap::{allocations_in, leaked_nodes, on_threads};
 
 const BRIEFLY: Duration = Duration::from_micros(300);
 
@@ -94,5 +94,5 @@ pub(crate) fn repeated_timeouts_do_not_allocate<R: TimedLock>() {
         }
     };
     rounds(8);
-    assert_eq!(allocations(|| rounds(100)), 0);
+    assert_eq!(allocations_in(|| rounds(100)), 0);
 }

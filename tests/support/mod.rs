@@ -1,4 +1,4 @@
-//! What the test binaries and the torture example share.
+//! What the test binaries and torture share.
 
 #![allow(dead_code, reason = "each binary uses its own part")]
 

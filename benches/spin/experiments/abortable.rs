@@ -2,13 +2,15 @@
 
 use std::time::Duration;
 
-use crate::chart::Scale::Log;
+use support::chart::Scale::Log;
+use support::page::nanoseconds;
+
 use crate::locks::{Entry, HYBRID, YIELDING, lock};
-use crate::page::nanoseconds;
-use crate::plan::{MICROSECOND, Plan, THREADS_PER_CORE, Text};
-use crate::table::{Figure, Samples, table};
+use crate::plan::{MICROSECOND, Plan, THREADS_PER_CORE};
+use crate::subject::Load;
+use crate::table::{Figure, Samples, Text, table};
 use crate::work::Work;
-use crate::workload::{Load, Outcome};
+use crate::workload::Outcome;
 
 /// A critical section, by whose length the other settings go.
 #[derive(Clone, Copy)]
@@ -73,7 +75,7 @@ pub(super) fn other_work(plan: &Plan) -> Text {
     let (title, axes) = ("Other work to do after a timeout", [THREADS_PER_CORE, "ms to finish"]);
     let parts = [
         table("Threads per core", &[("busywork", &busy), ("memory", &memory)]),
-        busy.chart(plan, &Figure { name: "other-work", title, axes, scale: Log })?,
+        busy.chart(&plan.docs, &Figure { name: "other-work", title, axes, scale: Log })?,
     ];
     Ok(parts.join("\n"))
 }

@@ -5,7 +5,8 @@ mod simulated;
 mod time_published;
 mod timeout;
 
-use crate::plan::{Plan, Text};
+use crate::plan::Plan;
+use crate::table::Text;
 
 type Experiment = fn(&Plan) -> Text;
 

@@ -1,11 +1,12 @@
 //! He, Scherer and Scott, "Preemption Adaptivity in Time-Published Queue-Based Spin Locks".
 
-use crate::chart::Scale::Log;
+use support::chart::Scale::Log;
+
 use crate::locks::{HYBRID, STD, lock};
-use crate::plan::{MICROSECOND, Plan, THREADS_PER_CORE, Text};
-use crate::table::{Figure, table};
+use crate::plan::{MICROSECOND, Plan, THREADS_PER_CORE};
+use crate::subject::Load;
+use crate::table::{Figure, Text, table};
 use crate::work::Work;
-use crate::workload::Load;
 
 pub(super) fn throughput(plan: &Plan) -> Text {
     let locks = ["TasBackoff", "Clh", "Mcs", "ClhNb", "ClhTp", "McsTp", HYBRID, STD].map(lock);
@@ -17,7 +18,7 @@ pub(super) fn throughput(plan: &Plan) -> Text {
     let (title, axes) = ("Throughput with no timeout", [THREADS_PER_CORE, "acquisitions per ms"]);
     let parts = [
         table("Threads per core", &[("per ms", &rate), ("hand-offs %", &handoffs)]),
-        rate.chart(plan, &Figure { name: "throughput", title, axes, scale: Log })?,
+        rate.chart(&plan.docs, &Figure { name: "throughput", title, axes, scale: Log })?,
     ];
     Ok(parts.join("\n"))
 }

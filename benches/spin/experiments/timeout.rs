@@ -2,14 +2,16 @@
 
 use std::time::Duration;
 
-use crate::chart::Scale::Log;
+use support::chart::Scale::Log;
+use support::page::Table;
+
+use super::simulated::simulate;
 use crate::locks::{self, HYBRID, lock};
-use crate::machine::Scene;
-use crate::page::Table;
-use crate::plan::{MICROSECOND, Plan, THREADS_PER_CORE, Text};
-use crate::table::{Figure, Samples, cell, table};
+use crate::plan::{MICROSECOND, Plan, THREADS_PER_CORE};
+use crate::subject::Load;
+use crate::table::{Figure, Grid, Samples, Text, cell, table};
 use crate::work::Work;
-use crate::workload::{Load, Outcome};
+use crate::workload::Outcome;
 
 /// Both of its tables begin with this lock, which they call TATAS and TAS-B.
 const BASE: &str = "TasBackoff";
@@ -56,6 +58,7 @@ pub(super) fn cost(plan: &Plan) -> Text {
     });
     let (micros, handoffs) = (passing.median(micros_each), passing.median(|it| it.handoff_percent));
 
+    let steps = Grid::of(&simulate("steps")?, "steps");
     let mut table = Table::new([
         "Lock",
         "ns",
@@ -71,14 +74,13 @@ pub(super) fn cost(plan: &Plan) -> Text {
     for lock in locks::ALL {
         let (name, nanos) = (lock.name, alone.row(lock.name)[0]);
         let (first, second) = (look_up(&TABLE_I, name), look_up(&TABLE_II, name));
-        let scene = Scene { threads: 1, counters: 0, acquisitions: 100 };
-        let steps = lock.simulate.map(|simulate| simulate(scene));
+        let steps = steps.has(name).then(|| steps.row(name));
         let cells = [
             Some(cell(nanos)),
             Some(cell(nanos / alone.row(BASE)[0])),
             first.map(|nanos| cell(nanos / TABLE_I[0].1)),
             second.map(|(cycles, _)| cell(cycles / TABLE_II[0].1.0)),
-            steps.map(|steps| format!("{}, {}, {}", steps.updates, steps.reads, steps.writes)),
+            steps.map(|steps| format!("{}, {}, {}", steps[0], steps[1], steps[2])),
             second.map(|(_, steps)| steps.to_owned()),
             Some(cell(micros.row(name)[0] * 1e3)),
             Some(cell(handoffs.row(name)[0])),
@@ -121,7 +123,7 @@ pub(super) fn preemption(plan: &Plan) -> Text {
     let parts = [
         table("Threads per core", &[("success %", &success), ("µs lost", &lost)]),
         table("Threads per core", &[("µs to give up", &give_up), ("nodes", &nodes)]),
-        success.chart(plan, &Figure { name: "preemption", title, axes, scale: Log })?,
+        success.chart(&plan.docs, &Figure { name: "preemption", title, axes, scale: Log })?,
     ];
     Ok(parts.join("\n"))
 }

@@ -65,7 +65,7 @@ impl Since {
 fn precise_nanos() -> u64 {
     #[cfg(test)]
     if let Some(clock) = crate::sys::rig::manual_clock() {
-        return clock.peek().to_bits();
+        return clock.peek_nanos();
     }
     Tick::now().to_bits()
 }
