@@ -9,9 +9,12 @@ OLDEST=1.85.0
 RECENT=1.95.0
 OLDEST_TOKIO=1.47.0
 HOSTS=(--manifest-path tests/hosts/Cargo.toml)
+BENCHES=(--manifest-path benches/Cargo.toml)
+LOCK_TESTS=(--test waiting --test unpolled --test stress --test beyond_tokio)
+TOOLS=${XDG_CACHE_HOME:-$HOME/.cache}/heartlock/tools
 CROSS_TARGETS=(wasm32-unknown-unknown aarch64-unknown-linux-gnu x86_64-pc-windows-msvc aarch64-apple-darwin)
 HOST=$(rustc -vV | sed -n 's/^host: //p')
-# Leaves out the dev-dependencies that only benchmarks and examples need.
+# Leaves out the example service, and tests that gain nothing from a sanitizer or an emulator.
 LEAN="--cfg heartlock_lean"
 
 # A hang fails the step.
@@ -87,21 +90,16 @@ use_thread_sanitizer() {
 
 # Naming the target keeps RUSTFLAGS from build scripts and macros, so that they are built once.
 use_loom() {
-    export RUSTFLAGS="--cfg heartlock_loom" CARGO_BUILD_TARGET=$HOST
+    export RUSTFLAGS="--cfg heartlock_loom" CARGO_BUILD_TARGET=$HOST CARGO_TARGET_DIR=$PWD/target/loom
 }
 
 use_address_sanitizer() {
     export RUSTC_BOOTSTRAP=1 RUSTFLAGS="-Zsanitizer=address $LEAN" CARGO_BUILD_TARGET=$HOST
 }
 
-# The library's features, apart from `default`.
-features() {
-    sed -n '/^\[features\]/,/^\[/s/^\([a-z0-9_-]*\) *=.*/\1/p' Cargo.toml | grep -vx default
-}
-
-# Those that add to the library, joined by commas.
+# The features that add to the library, joined by commas.
 library_features() {
-    features | grep -vx cli | paste -sd,
+    sed -n '/^\[features\]/,/^\[/s/^\([a-z0-9_-]*\) *=.*/\1/p' Cargo.toml | grep -vx 'default\|cli' | paste -sd,
 }
 
 # Has the small crate in this folder use the versions that the library is tested with.

@@ -245,6 +245,8 @@ fn where_no_thread_can_start_callers_stand_in_for_the_watchdog() {
                 // All of the lock, so that no grace can run, or run out, before the release.
                 let holder = subject.block(roles.waiter);
                 let (silent, live) = (subject.park(), subject.park_rival());
+                #[cfg(feature = "hang-reports")]
+                assert_eq!(heartlock::diagnostics::report().locks().len(), 1);
                 drop(holder);
                 wait_until(|| subject.try_take(roles.waiter).is_some());
                 assert!(live.is_woken() && watchdogs() == 0);

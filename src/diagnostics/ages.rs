@@ -118,7 +118,9 @@ impl Ages {
             let new = Sighting { slot, call: slot.read()?, since: now };
             let is_same =
                 |old: &&Sighting| ptr::eq(old.slot, slot) && old.call.serial == new.call.serial;
-            Some((thread, *self.threads.get(&thread).filter(is_same).unwrap_or(&new)))
+            // The call is taken afresh, since the last look may have come while it was being written.
+            let since = self.threads.get(&thread).filter(is_same).map_or(now, |old| old.since);
+            Some((thread, Sighting { since, ..new }))
         };
         self.threads = Ledger::all().filter_map(last_call).collect();
 

@@ -10,7 +10,7 @@ const MOST_FREE: u64 = u64::MAX >> 3;
 impl QueueGuard<'_> {
     /// What is free and wanted by no waiter. tokio would have given the rest to the first of them.
     pub(crate) fn spare(&self) -> u64 {
-        if self.has_waiters() && !self.has_asked() { 0 } else { self.free() }
+        if self.is_line_empty() || self.has_asked() { self.free() } else { 0 }
     }
 
     #[inline(always)]
@@ -30,7 +30,7 @@ impl QueueGuard<'_> {
 
     /// A notification is not kept for those who come later.
     pub(crate) fn add_one_if_wanted(&mut self) {
-        if self.has_waiters() {
+        if !self.is_line_empty() {
             self.add(1);
         }
     }

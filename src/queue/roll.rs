@@ -126,7 +126,7 @@ impl QueueGuard<'_> {
             left -= 1;
             left != 0
         };
-        // SAFETY: this guard is the lock.
+        // SAFETY: a visit needs only the queue's lock, and this guard is that lock.
         unsafe { self.queue.list.visit(goes_on) };
         self.back().take(most).map(Waiting::of).for_each(&mut add);
         for spinner in self.spinners.iter() {

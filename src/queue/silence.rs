@@ -35,7 +35,7 @@ impl QueueGuard<'_> {
             look(node);
             true
         };
-        // SAFETY: this guard is the lock.
+        // SAFETY: a visit needs only the queue's lock, and this guard is that lock.
         unsafe { self.queue.list.visit(goes_on) };
         self.back().chain(self.aside.iter()).for_each(look);
     }

@@ -7,7 +7,7 @@ use std::task::Poll;
 use tokio::runtime::Handle;
 use tracing::Instrument;
 
-use crate::observe::Holding;
+use crate::observe::InTransit;
 
 /// How often a caller whose section has been dropped yields before it panics. A tokio worker looks
 /// for a shutdown once in 61 polls, unless it is set to do otherwise.
@@ -32,15 +32,14 @@ impl Caller {
         Self { runtime, location: Location::caller() }
     }
 
-    /// Runs `section` as a task. It owns the guard that `holding` records, so await this at once.
+    /// Runs `section` as a task. It owns the guard that `record` is about, so await this at once.
     pub(crate) async fn spawn<R: Send + 'static>(
         self,
-        holding: Holding,
+        record: InTransit,
         section: impl Future<Output = R> + Send + 'static,
     ) -> R {
-        holding.leave_this_task();
         let task = async move {
-            holding.enter_this_task();
+            record.arrive();
             section.await
         };
         // tokio drops a task's future before it tells the outcome, so the lock is free by then.

@@ -63,8 +63,8 @@ impl<T: ?Sized + Send + 'static> Mutex<T> {
         let (caller, wait) = (Caller::here(), self.lock_owned());
         async move {
             let mut guard = wait.await;
-            let holding = guard.0.holding();
-            caller.spawn(holding, async move { section.lend(&mut *guard).await }).await
+            let record = guard.0.send_to_a_section();
+            caller.spawn(record, async move { section.lend(&mut *guard).await }).await
         }
     }
 }
@@ -104,8 +104,8 @@ impl<T: ?Sized + Send + Sync + 'static> RwLock<T> {
         let (caller, wait) = (Caller::here(), self.read_owned());
         async move {
             let guard = wait.await;
-            let holding = guard.0.hold().holding();
-            caller.spawn(holding, async move { section.lend(&*guard).await }).await
+            let record = guard.0.hold().send_to_a_section();
+            caller.spawn(record, async move { section.lend(&*guard).await }).await
         }
     }
 
@@ -145,8 +145,8 @@ impl<T: ?Sized + Send + Sync + 'static> RwLock<T> {
         let (caller, wait) = (Caller::here(), self.write_owned());
         async move {
             let mut guard = wait.await;
-            let holding = guard.0.holding();
-            caller.spawn(holding, async move { section.lend(&mut *guard).await }).await
+            let record = guard.0.send_to_a_section();
+            caller.spawn(record, async move { section.lend(&mut *guard).await }).await
         }
     }
 }
@@ -192,8 +192,8 @@ impl Semaphore {
         let (caller, wait) = (Caller::here(), self.acquire_owned());
         async move {
             let permit = wait.await?;
-            let holding = permit.0.holding();
-            Ok(caller.spawn(holding, async move { section.lend(&permit).await }).await)
+            let record = permit.0.send_to_a_section();
+            Ok(caller.spawn(record, async move { section.lend(&permit).await }).await)
         }
     }
 }

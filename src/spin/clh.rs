@@ -47,7 +47,8 @@ unsafe impl RawMutex for Clh {
     fn lock(&self) {
         let node = pool::take_in_state(BUSY);
         let pred = self.queue.join(node);
-        // SAFETY: invariant 1; we are `pred`'s successor.
+        // SAFETY: nobody but its one successor recycles `pred` (invariant 1), and the join has made
+        // us that.
         unsafe {
             spin_until(|| pred.is_null() || is_released(pred));
             self.queue.enter(node, pred);
@@ -56,7 +57,8 @@ unsafe impl RawMutex for Clh {
 
     #[inline]
     fn try_lock(&self) -> bool {
-        // SAFETY: invariant 1; a probe stands in for the last node's successor.
+        // SAFETY: while the probe has the tail it is the last node's one successor, so nobody
+        // recycles that node (invariant 1).
         unsafe { self.queue.try_enter(pool::take_in_state(BUSY), |last| is_released(last)) }
     }
 
@@ -67,7 +69,8 @@ unsafe impl RawMutex for Clh {
 
     #[inline]
     unsafe fn unlock(&self) {
-        // SAFETY: invariant 1; this store is the owner's last use.
+        // SAFETY: the holder's node is its own until it is released (invariant 1), and is not used
+        // after this store.
         unsafe { at(self.queue.holder.vacate()) }.state.store(RELEASED, Release);
     }
 }

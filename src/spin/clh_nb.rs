@@ -64,7 +64,8 @@ impl ClhNb {
     #[cold]
     unsafe fn wait(&self, node: Link, mut pred: Link, mut patience: Patience) -> bool {
         loop {
-            // SAFETY: invariant 1; we are `pred`'s successor until we give it back or depart.
+            // SAFETY: only its one successor reclaims `pred` (invariant 1), and we are that until
+            // we give it back or depart.
             unsafe {
                 match at(pred).prev.load(Acquire) {
                     NULL if patience.spin() => {}
@@ -125,8 +126,8 @@ impl Drop for ClhNb {
     fn drop(&mut self) {
         let mut node = self.tail.load(Relaxed);
         while node != NULL && node != RELEASED {
-            // SAFETY: invariant 1; no call is in progress, so each node is the lock's or a leaked
-            // guard's.
+            // SAFETY: no call is in progress, so each node is the lock's (invariant 1) or a leaked
+            // guard's, and nobody else will reclaim it.
             unsafe {
                 let earlier = at(node).prev.load(Relaxed);
                 if earlier.is_null() {

@@ -54,19 +54,21 @@ unsafe impl RawMutex for ClhNuma {
         if !pred.is_null() {
             let granted = AtomicBool::new(false);
             let flag = ptr::from_ref(&granted).cast_mut().cast();
-            // SAFETY: invariant 1; we are `pred`'s successor.
+            // SAFETY: nobody but its one successor recycles `pred` (invariant 1), and the join has
+            // made us that.
             if unsafe { at(pred) }.next.swap(flag, AcqRel) != RELEASED {
                 spin_until(|| granted.load(Acquire));
             }
         }
-        // SAFETY: invariant 1; `pred` is released.
+        // SAFETY: `pred` has been released by now, and so is ours to recycle (invariant 1).
         unsafe { self.queue.enter(node, pred) };
     }
 
     #[inline]
     fn try_lock(&self) -> bool {
         let node = pool::take_without_successor();
-        // SAFETY: invariant 1; a probe stands in for the last node's successor.
+        // SAFETY: while the probe has the tail it is the last node's one successor, so nobody
+        // recycles that node (invariant 1).
         unsafe { self.queue.try_enter(node, |last| at(last).next.load(Acquire) == RELEASED) }
     }
 
@@ -77,7 +79,8 @@ unsafe impl RawMutex for ClhNuma {
 
     #[inline]
     unsafe fn unlock(&self) {
-        // SAFETY: invariant 1; this swap is the owner's last use.
+        // SAFETY: the holder's node is its own until it is released (invariant 1), and is not used
+        // after this swap.
         let flag = unsafe { at(self.queue.holder.vacate()) }.next.swap(RELEASED, AcqRel);
         // SAFETY: the flag got into the node before `RELEASED`, so its waiter stays until we set it
         // (invariant 2).

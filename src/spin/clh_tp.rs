@@ -187,7 +187,8 @@ unsafe impl RawMutex for ClhTp {
 
     #[inline]
     unsafe fn unlock(&self) {
-        // SAFETY: invariant 2; this store is the owner's last use.
+        // SAFETY: a queued node is not let go until it is in a final state (invariant 2), and it is
+        // not used after this store.
         unsafe { at(self.holder.vacate()) }.prev.store(RELEASED, Release);
     }
 }
@@ -233,7 +234,9 @@ fn untagged(link: Link) -> Link {
 ///
 /// `node` is ours and queued.
 unsafe fn relink(node: Link, pred: Link, link: Link) -> bool {
-    // SAFETY: invariant 2. Release: a successor may follow the new link, or reclaim the node.
+    // SAFETY: our node is queued, so it stays until we make its state final, or its remover has
+    // added a reference for us (invariant 2). Release: a successor may follow the new link, or
+    // reclaim the node.
     unsafe { at(node) }.prev.compare_exchange(tagged(pred, WAITING), link, Release, Acquire).is_ok()
 }
 

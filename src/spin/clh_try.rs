@@ -81,7 +81,8 @@ impl ClhTry {
     #[inline]
     fn attempt(&self, patience: Patience) -> bool {
         let node = pool::take_in_state(BUSY);
-        // SAFETY: invariant 1; we, or our probe, are the successor of the node that is read.
+        // SAFETY: a node stays until its successor is done with it (invariant 1), and we, or our
+        // probe, are the successor of the one that is read.
         unsafe {
             let is_released = |pred| at(pred).state.load(Acquire) == RELEASED;
             if patience == Patience::None {
@@ -103,7 +104,8 @@ impl ClhTry {
     #[cold]
     unsafe fn wait(&self, node: Link, mut pred: Link, mut patience: Patience) -> bool {
         loop {
-            // SAFETY: invariant 1; we are `pred`'s successor until we recycle it or leave.
+            // SAFETY: `pred` stays until its successor is done with it (invariant 1), and we are
+            // that until we recycle it or leave.
             unsafe {
                 match at(pred).state.load(Acquire) {
                     RELEASED => {
@@ -168,8 +170,9 @@ raw_mutex_timed!(ClhTry);
 /// The caller is `node`'s owner or successor.
 #[inline]
 unsafe fn change_from_busy(node: Link, state: u32) -> bool {
-    // SAFETY: invariant 1. Acquire takes over from the last thread to thaw the node; Release
-    // publishes the critical section, or `prev`.
+    // SAFETY: a node stays until both its owner and its successor are done with it (invariant 1),
+    // and the caller is one of them. Acquire takes over from the last thread to thaw the node;
+    // Release publishes the critical section, or `prev`.
     unsafe { at(node) }.state.compare_exchange(BUSY, state, AcqRel, Relaxed).is_ok()
 }
 
@@ -178,7 +181,8 @@ unsafe fn change_from_busy(node: Link, state: u32) -> bool {
 /// The caller is `node`'s owner.
 #[inline]
 unsafe fn change_when_thawed(node: Link, state: u32) {
-    // SAFETY: invariant 1; the node stays until the change is made.
+    // SAFETY: its successor cannot take the node before it sees this change (invariant 1), and it
+    // is not used afterwards.
     unsafe {
         while !change_from_busy(node, state) {
             spin_until(|| at(node).state.load(Relaxed) == BUSY);

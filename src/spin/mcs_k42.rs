@@ -55,7 +55,8 @@ impl McsK42 {
         let me = ptr::from_ref(&waiter).cast_mut();
         let pred = self.tail.swap(me, AcqRel);
         if pred != NOBODY {
-            // SAFETY: invariant 1; we took `pred` out of the tail, so it waits for this link.
+            // SAFETY: we took `pred` out of the tail, so its frame lasts until it has seen this
+            // link (invariant 1).
             let link = if pred == HELD { &self.first } else { unsafe { &(*pred).next } };
             link.store(me, Release);
             spin_until(|| waiter.granted.load(Acquire));
@@ -102,7 +103,8 @@ unsafe impl RawMutex for McsK42 {
             return;
         }
         let successor = spin_for(|| linked(&self.first));
-        // SAFETY: invariant 1; the successor stays until this store.
+        // SAFETY: the successor's frame lasts until it has been granted the lock (invariant 1),
+        // which this store does.
         unsafe { &(*successor).granted }.store(true, Release);
     }
 }

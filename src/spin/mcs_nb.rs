@@ -66,8 +66,8 @@ impl McsNb {
     /// `node` is ours, and is queued behind `pred` but not yet linked.
     #[cold]
     unsafe fn wait(&self, node: Link, mut pred: Link, mut patience: Patience) -> bool {
-        // SAFETY: invariant 1; `node` is ours until we leave, and we are `pred`'s successor until
-        // we pass it.
+        // SAFETY: `node` is ours until we leave. Only its one successor reclaims `pred` (invariant
+        // 1), and we are that until we pass it.
         unsafe {
             loop {
                 at(node).state.store(WAITING, Relaxed);
@@ -138,8 +138,8 @@ impl Drop for McsNb {
     fn drop(&mut self) {
         let mut last = Some(self.queue.last()).filter(|last| !last.is_null());
         while let Some(node) = last {
-            // SAFETY: invariant 1; no call is in progress, so each node is the lock's, or with no
-            // verdict a leaked guard's.
+            // SAFETY: no call is in progress, so each node is the lock's (invariant 1), or with no
+            // verdict a leaked guard's, and nobody else will reclaim it.
             unsafe {
                 match at(node).next.load(Relaxed) {
                     NULL => return pool::destroy(node),

@@ -262,7 +262,8 @@ raw_mutex_timed!(McsTp);
 ///
 /// The caller's scan has passed `node`, and does not use it again.
 unsafe fn skip(node: Link) {
-    // SAFETY: invariant 1. Release: an owner that is still waiting reuses the node at once.
+    // SAFETY: the node stays queued until this swap (invariant 1). After that it is used only if
+    // its owner has left it to us. Release: an owner that is still waiting reuses the node at once.
     unsafe {
         if at(node).state.swap(SKIPPED, Release) == TIMED_OUT {
             pool::give_back(node);
@@ -275,7 +276,8 @@ unsafe fn skip(node: Link) {
 /// As for [`skip`], for each of the `count` nodes from `node` on.
 unsafe fn skip_run(mut node: Link, count: usize) {
     for _ in 0..count {
-        // SAFETY: invariant 1. `next` is read first, as a skipped node is no longer ours to read.
+        // SAFETY: each node stays queued until we skip it (invariant 1), which is why `next` is
+        // read first.
         unsafe {
             let next = at(node).next.load(Relaxed);
             skip(node);

@@ -150,7 +150,8 @@ pub(super) unsafe fn recall(queue: QueueId, revive: impl Fn(Link) -> bool) -> Op
 ///
 /// The caller is the side of `node`'s loan that `side` stands for, and is done with the node.
 unsafe fn close_loan(node: Link, side: u8) {
-    // SAFETY: invariant 2. AcqRel orders the first side's uses before the second side's free.
+    // SAFETY: the node stays until both sides have made this swap (invariant 2), and only the
+    // second frees it. AcqRel orders the first side's uses before the second side's free.
     unsafe {
         if (*node).loan.swap(side, AcqRel) != OPEN {
             destroy(node);
@@ -165,7 +166,8 @@ impl Pool {
 
     /// A node that has come home, or else a new one.
     fn restock(&mut self) -> Link {
-        // SAFETY: invariant 2. Acquire: the queue's uses of the node come before the next one.
+        // SAFETY: a lent node stays until its lender closes the loan (invariant 2), and this pool
+        // has not. Acquire: the queue's uses of the node come before the next one.
         let is_home = |loan: &Loan| unsafe { &(*loan.node).loan }.load(Acquire) == RETURNED;
         let home = self.lent.iter().take(LOANS_CHECKED).position(is_home);
         // After a miss, move on by only half. The new node is then lent into the middle of the run

@@ -416,10 +416,10 @@ impl<T: Send + Sync + 'static> OnceCell<T> {
         async move {
             if let Some((caller, turn)) = start {
                 if let Err(permit) = self.value_or_permit(turn).await {
-                    let (holding, cell, initialiser) = (permit.0.holding(), handle(), f());
+                    let (record, cell, initialiser) = (permit.0.send_to_a_section(), handle(), f());
                     let section =
                         async move { initialiser.await.map(|value| _ = cell.fill(permit, value)) };
-                    caller.spawn(holding, section).await?;
+                    caller.spawn(record, section).await?;
                 }
             }
             Ok(self.get().expect("this call or another has filled it"))

@@ -19,8 +19,7 @@ impl Queue<'_> {
     }
 
     pub(crate) fn is_idle(self) -> bool {
-        self.read(|it| !it.has_waiters() && it.turns.is_empty() && it.aside.is_empty())
-            && self.spinners() == 0
+        self.read(|it| !it.has_anyone()) && self.spinners() == 0
     }
 
     /// The tickets of the oldest who has a turn, and of the first who waits for one.

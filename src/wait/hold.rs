@@ -161,10 +161,11 @@ impl<P: Handle, A: Access<P::Gate>> Hold<P, A> {
         self.access
     }
 
+    /// Tells hang reports that this hold is about to move to another task.
     #[inline]
     #[cfg(feature = "tokio")]
-    pub(crate) fn holding(&self) -> Holding {
-        self.entry
+    pub(crate) fn send_to_a_section(&self) -> crate::observe::InTransit {
+        self.handle.gate().core().observer().send_to_a_section(self.entry)
     }
 
     #[inline]

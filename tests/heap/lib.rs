@@ -64,10 +64,10 @@ impl Counting {
         totals.bytes_in_use = totals.bytes_in_use.wrapping_add(change as isize * bytes as isize);
         match change {
             Change::Allocated => {
-                totals.allocations += 1;
+                totals.allocations = totals.allocations.wrapping_add(1);
                 totals.bytes_allocated = totals.bytes_allocated.wrapping_add(bytes);
             }
-            Change::Freed => totals.frees += 1,
+            Change::Freed => totals.frees = totals.frees.wrapping_add(1),
         }
         TOTALS.set(totals);
     }

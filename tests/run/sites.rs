@@ -3,7 +3,7 @@
 use std::future::pending;
 use std::sync::Arc;
 
-use futures::poll;
+use futures::{FutureExt, poll};
 use heartlock::diagnostics::report;
 use heartlock::sync::OnceCell;
 use heartlock::{Mutex, RwLock, Semaphore};
@@ -48,4 +48,22 @@ async fn an_initialiser_is_at_its_own_line() {
     check!(cells[1].get_or_try_run::<(), _, _>(pending));
     check!(CELLS[0].get_or_run_static(pending));
     check!(CELLS[1].get_or_try_run_static::<(), _, _>(pending));
+}
+
+/// A thread records 4,096 holds at most, and gives the slots of some earlier ones to later ones.
+#[tokio::test]
+async fn a_section_that_has_lost_its_record_does_not_take_over_anothers() {
+    let busy = Vec::from_iter((0..4_000).map(|_| Arc::new(Mutex::new(()))));
+    let mut sections = Vec::from_iter(busy.iter().map(|it| Box::pin(it.clone().run(async |_| ()))));
+    let others = Vec::from_iter((0..1_000).map(|_| Mutex::new(())));
+    let actors = || {
+        let holders = others.iter().step_by(50).flat_map(|it| it.inspect().holders().to_vec());
+        Vec::from_iter(holders.map(|holder| holder.actor().to_string()))
+    };
+    // No section starts until this task yields.
+    let start = async { sections.iter_mut().for_each(|it| assert!(it.now_or_never().is_none())) };
+    tokio::task::coop::unconstrained(start).await;
+    let (_guards, before) = (Vec::from_iter(others.iter().map(Mutex::try_lock)), actors());
+    futures::future::join_all(sections).await;
+    assert!(!before.is_empty() && actors() == before);
 }

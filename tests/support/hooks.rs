@@ -58,13 +58,13 @@ unsafe fn wake(data: *const ()) {
 }
 
 unsafe fn wake_by_ref(data: *const ()) {
-    // SAFETY: as in `clone`.
+    // SAFETY: `data` is from `raw`, and its waker is alive.
     let this = unsafe { &*data.cast::<Hooked>() };
     (this.hook)(Touch::Wake);
 }
 
 unsafe fn discard(data: *const ()) {
-    // SAFETY: as in `wake`.
+    // SAFETY: `data` is from `raw`, and its waker is given up.
     let this = unsafe { Box::from_raw(data.cast::<Hooked>().cast_mut()) };
     if this.is_clone {
         (this.hook)(Touch::Drop);

@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::iter::successors;
+use std::sync::atomic::{Ordering::Acquire, fence};
 
 use super::label::{KnownAs, Label};
 use super::shard::{Counter, SHARDS, Seat};
@@ -95,7 +96,9 @@ impl Series {
             self.shards.iter().map(|shard| counter(shard).get()).fold(0, u64::wrapping_add)
         };
         // In this order, a hold that begins and ends during the reading is not taken for a holder.
-        let (acquisitions, releases) = (sum(|it| &it.acquisitions), sum(|it| &it.releases));
+        let acquisitions = sum(|it| &it.acquisitions);
+        fence(Acquire);
+        let releases = sum(|it| &it.releases);
         let holders = (acquisitions.wrapping_sub(releases) as i64).max(0) as u64;
         let mut figures = Figures {
             acquisitions,

@@ -49,7 +49,7 @@ impl Since {
     #[inline(always)]
     pub(crate) fn now() -> Self {
         #[cfg(all(target_os = "linux", not(test)))]
-        if let Some(nanos) = crate::sys::os::read_clock(libc::CLOCK_MONOTONIC_COARSE) {
+        if let Some(nanos) = crate::sys::queries::read_clock(libc::CLOCK_MONOTONIC_COARSE) {
             return Self(nanos);
         }
         Self(precise_nanos())

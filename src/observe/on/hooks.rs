@@ -139,23 +139,18 @@ pub(crate) struct Holding {
     timer: Timer,
 }
 
+/// The record of a guard that is on its way to the task of a section of `run`.
 #[cfg(feature = "tokio")]
-impl Holding {
-    /// The guard is about to move to the task of a section of `run`.
-    pub(crate) fn leave_this_task(self) {
-        self.set_tie(crate::observe::Tie::Moving);
-    }
+pub(crate) struct InTransit(Option<(&'static Slot, u32)>);
 
-    /// The guard has arrived in that task. The section only borrows the data, so it goes no further.
-    pub(crate) fn enter_this_task(self) {
-        self.slot.inspect(|slot| slot.set_who(ledger::who(runtime::task_id(), Attempt::Poll)));
-        self.set_tie(crate::observe::Tie::Borrowed);
-    }
-
-    fn set_tie(self, tie: crate::observe::Tie) {
-        if let Some((slot, (lock, stake))) = self.slot.and_then(|it| Some((it, it.read()?.hold()?)))
-        {
-            slot.set_stake(lock, Stake { tie, ..stake });
+#[cfg(feature = "tokio")]
+impl InTransit {
+    /// For that task. The section only borrows the data, so the guard goes no further.
+    pub(crate) fn arrive(self) {
+        // The record may have been evicted on the way, and its slot given to another hold.
+        if let Some((slot, _)) = self.0.filter(|&(slot, serial)| slot.still_has(serial)) {
+            slot.set_who(ledger::who(runtime::task_id(), Attempt::Poll));
+            slot.set_tie(crate::observe::Tie::Borrowed);
         }
     }
 }
@@ -251,6 +246,12 @@ impl Observer<'_> {
     pub(crate) fn change_hold(self, holding: Holding, from: Share, to: Stake) {
         self.slot_of(holding).inspect(|slot| slot.set_stake(self.tag.key(), to));
         self.tag.meter.change_hold(from, to.share);
+    }
+
+    #[cfg(feature = "tokio")]
+    pub(crate) fn send_to_a_section(self, holding: Holding) -> InTransit {
+        let slot = self.slot_of(holding).inspect(|slot| slot.set_tie(crate::observe::Tie::Moving));
+        InTransit(slot.and_then(|slot| Some((slot, slot.read()?.serial))))
     }
 
     /// Called before the lock is released.

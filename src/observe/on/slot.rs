@@ -1,7 +1,8 @@
 //! The record of one hold, or of one receive. It is written with plain stores, and read by anyone.
 //!
 //! One thread at a time may fill a slot, and only while it is vacant. Any thread may vacate it, since
-//! guards move. A reader tells by the serial number that it has not mixed two records.
+//! guards move. A reader tells by the serial number that it has not mixed two holds. What it reads of a
+//! vacant slot may be part of the last call and part of the next.
 
 use std::panic::Location;
 use std::ptr;
@@ -95,7 +96,8 @@ impl Slot {
         is_same
     }
 
-    /// False for the guard of a record that has been [evicted](super::ledger).
+    /// False for the guard of a record that has been [evicted](super::ledger), unless the slot has gone
+    /// to another hold of the same lock. That guard then costs the lock one more record.
     #[inline(always)]
     pub(crate) fn is_about(&self, address: usize) -> bool {
         self.address.load(Relaxed) == address
@@ -118,6 +120,13 @@ impl Slot {
     }
 
     #[cfg(feature = "tokio")]
+    pub(super) fn set_tie(&self, tie: Tie) {
+        if let Some((lock, stake)) = self.read().and_then(Call::hold) {
+            self.set_stake(lock, Stake { tie, ..stake });
+        }
+    }
+
+    #[cfg(feature = "tokio")]
     pub(super) fn set_who(&self, who: Who) {
         self.who.store(who.0, Relaxed);
     }
@@ -130,9 +139,11 @@ impl Slot {
     pub(crate) fn read(&self) -> Option<Call> {
         let (serial, state) = (self.serial.load(Acquire), self.state.load(Acquire));
         let (address, who) = (self.address.load(Relaxed), Who(self.who.load(Relaxed)));
-        // SAFETY: `fill` alone stores there, and stores a `&'static` to what never changes.
-        let (line, since) = (unsafe { self.line.load(Relaxed).as_ref() }?, self.since.get());
+        let (line, since) = (self.line.load(Relaxed), self.since.get());
         fence(Acquire);
+        // SAFETY: `fill` alone stores there, and stores a `&'static` to what never changes. The fences
+        // there and here order this read after whatever made it.
+        let line = unsafe { line.as_ref() }?;
         let call = Call { serial, line, who, since, address, state };
         (self.serial.load(Relaxed) == serial).then_some(call)
     }

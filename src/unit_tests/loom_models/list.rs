@@ -58,7 +58,8 @@ impl Scene {
     fn play(&self, step: Step) {
         match step {
             Leave(place) => self.leave(place),
-            // SAFETY: here and below, the lock is held, and the nodes outlive the list's use.
+            // SAFETY: the lock is held, and the model keeps the first node alive while it is in the
+            // ring.
             Grant => self.locked(|ring| unsafe {
                 if let Some(first) = self.list.first() {
                     self.list.pop(first);
@@ -66,7 +67,7 @@ impl Scene {
                     ring.insert(first, |body| body.0.get());
                 }
             }),
-            // SAFETY: as above.
+            // SAFETY: the lock is held, and a node that has left the ring is linked nowhere.
             Revoke => self.locked(|ring| unsafe {
                 if let Some(last) = ring.last().map(std::ptr::from_ref) {
                     ring.remove(&*last);
@@ -74,12 +75,13 @@ impl Scene {
                     self.list.push_front(&*last);
                 }
             }),
-            // SAFETY: as above.
+            // SAFETY: `link` holds the lock, and gives a node that is linked nowhere.
             Push(place) => self.link(place, |node| unsafe { self.list.push(node) }),
-            // SAFETY: as above.
+            // SAFETY: `link` holds the lock, and gives a node that is linked nowhere.
             PushFront(place) => self.link(place, |node| unsafe { self.list.push_front(node) }),
             Visit => assert!(self.places().is_sorted()),
-            // SAFETY: as above. The write is one that a node's owner must not race.
+            // SAFETY: the lock is held, and the closure claims no node. The write is one that a
+            // node's owner must not race.
             LookAtLast => self.locked(|_| unsafe {
                 self.list.with_last(|last| last.0.set(last.0.get()));
             }),

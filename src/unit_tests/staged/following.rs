@@ -3,6 +3,7 @@
 use std::cell::Cell;
 use std::future::poll_fn;
 use std::pin::pin;
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::task::{Context, Waker};
 use std::time::Duration;
@@ -17,6 +18,7 @@ use super::stage::{ORDERED, Stage, Subject};
 use super::task::{Task, many, woken};
 use crate::sys::elsewhere;
 use crate::sys::rig::ManualClock;
+use crate::wait::{Gate, Handle};
 use crate::{Mutex, Policy, RwLock, Semaphore};
 
 const SECOND: Duration = Duration::from_secs(1);
@@ -255,7 +257,7 @@ fn so_does_one_whose_waker_the_next_leader_shares() {
 fn a_waiter_that_another_thread_polls_brings_the_watchdog() {
     let stage = alone::<Mutex<()>>();
     let (holder, mut waiter) = (stage.hold(), silent(stage.lock.lock()));
-    let other = Waker::from(std::sync::Arc::new(super::task::Alarm::default()));
+    let other = Waker::from(Arc::new(super::task::Alarm::default()));
     elsewhere(|| assert!(waiter.as_mut().poll(&mut Context::from_waker(&other)).is_pending()));
     drop(holder);
     assert!(stage.patrol() && stage.try_hold().is_some());
@@ -267,6 +269,14 @@ fn a_second_thread_brings_the_watchdog() {
     let (holder, _silent) = (stage.hold(), silent(stage.lock.lock()));
     elsewhere(|| drop(holder));
     assert!(stage.patrol() && stage.try_hold().is_some());
+}
+
+#[test]
+fn so_does_a_second_thread_that_waits_and_then_releases() {
+    let stage = alone::<Mutex<()>>();
+    let (holder, _silent) = (stage.hold(), silent(stage.lock.lock()));
+    let _second = elsewhere(|| (silent(stage.lock.lock()), drop(holder)));
+    assert_ne!(stage.watchdog().posts(), 0);
 }
 
 #[test]
@@ -289,4 +299,33 @@ fn where_the_watchdog_cannot_start_a_waiter_that_holds_nobody_back_is_left_aslee
     stage.lock.add_permits(1);
     stage.lock.add_permits(0);
     assert_eq!(woken(&waiters), 0);
+}
+
+#[test]
+fn callers_that_each_give_up_at_once_count_all_the_time_between_them() {
+    let stage = alone::<Mutex<()>>();
+    let (holder, _silent) = (stage.hold(), silent(stage.lock.lock()));
+    drop(holder);
+    let gets_in = |_| (stage.clock.advance(SECOND), stage.lock.lock().now_or_never().is_some()).1;
+    assert!((0..5).any(gets_in));
+}
+
+#[test]
+fn a_follower_that_is_put_back_wakes_itself_outside_the_queues_lock() {
+    struct Witness(Arc<Semaphore>, std::sync::Mutex<Vec<bool>>);
+
+    impl std::task::Wake for Witness {
+        fn wake(self: Arc<Self>) {
+            self.1.lock().unwrap().push(self.0.gate().core().queue_or_new().is_locked());
+        }
+    }
+
+    let (stage, _waiters) = deserted(1);
+    let witness = Arc::new(Witness(stage.lock.clone(), Default::default()));
+    let (mut follower, waker) = (pin!(stage.lock.acquire()), Waker::from(witness.clone()));
+    for permits in [0, 3] {
+        stage.lock.add_permits(permits);
+        assert!(follower.as_mut().poll(&mut Context::from_waker(&waker)).is_pending());
+    }
+    assert_eq!(*witness.1.lock().unwrap(), [false, false]);
 }

@@ -187,3 +187,30 @@ fn a_watchdog_that_is_preempted_in_a_tick_cuts_no_grace_short() {
     stop_at(0, || _ = stage.tick(), stage.op(|stage| stage.clock.advance(GRACE)));
     assert_eq!(stage.graces(|| _ = stage.drain(&[&behind])), 1);
 }
+
+#[test]
+fn a_pause_just_after_the_first_tick_does_not_count_either() {
+    let stage = MutexStage::new(ORDERED);
+    let (holder, [_slow, behind]) = (stage.hold(), stage.queue());
+    drop(holder);
+    stage.tick();
+    stage.clock.advance(SECOND * 60);
+    assert!(stage.tick() && !behind.is_woken());
+}
+
+#[test]
+fn a_line_that_keeps_moving_and_growing_sees_one_wake_for_each_waiter() {
+    for policy in [Policy::DEFAULT, Policy::PASSING.with_passing_bound(Duration::MAX)] {
+        let stage = MutexStage::new(policy);
+        let (holder, mut waiters) = (stage.hold(), many(60, || stage.writer()));
+        drop(holder);
+        for place in 0..50 {
+            stage.pass(SECOND / 10, &[]);
+            assert_eq!(woken(&waiters), place + 1);
+            waiters[place].poll();
+            // Under a passing bound it gets in at once.
+            waiters.push(stage.writer());
+            waiters[60 + place].poll();
+        }
+    }
+}

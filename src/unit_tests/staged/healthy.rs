@@ -187,3 +187,12 @@ fn a_cycle_that_a_timeout_keeps_breaking_is_no_deadlock() {
     timer.run(&mut watcher, &[crossing(&left, &right), crossing(&right, &left)], || ());
     assert_eq!(watcher.names(), ["long_hold"]);
 }
+
+#[test]
+fn tries_that_are_refused_because_of_a_close_do_not_make_its_holder_stuck() {
+    let (mut watcher, semaphore) = (Watcher::new(), crate::Semaphore::new(1));
+    let _permit = semaphore.try_acquire().unwrap();
+    semaphore.close();
+    watcher.pass_with(20, &[], |_| assert!(semaphore.try_acquire().is_err()));
+    assert_eq!(watcher.timeline(), []);
+}

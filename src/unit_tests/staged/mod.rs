@@ -18,6 +18,8 @@ mod probes;
 mod racing;
 mod reentry;
 mod returns;
+#[cfg(feature = "hang-reports")]
+mod rolls;
 mod slots;
 mod stops;
 mod threads;

@@ -3,8 +3,10 @@
 use std::sync::Arc;
 
 use super::stage::{GRACE, ORDERED, Stage};
+use super::stops::stop_when;
 use super::task::{Task, many, woken};
 use crate::sys::rig::ManualClock;
+use crate::wait::{Gate, Handle};
 use crate::{Condvar, Mutex, OwnedMutexGuard};
 
 impl Stage<Condvar> {
@@ -165,4 +167,31 @@ fn a_notification_that_nobody_waits_for_is_not_kept() {
     stage.notify(3);
     listeners[0].poll();
     assert_eq!(stage.core().summary().free(), 0);
+}
+
+/// One of the stops is after it has joined the mutex's queue, and before it has named its heir there.
+#[test]
+fn a_listener_that_is_skipped_for_its_mutex_in_the_middle_of_a_poll_passes_its_notification_on() {
+    let scene = |&stop: &usize| {
+        let stage = Stage::of(Condvar::with_policy(ORDERED), ManualClock::frozen());
+        let mutex = Arc::new(Mutex::with_policy((), ORDERED));
+        let listener = || {
+            let guard = mutex.clone().try_lock_owned().unwrap();
+            stage.task(|stage| async move { drop(stage.lock.wait(guard).await) })
+        };
+        let (listeners, holder) = (many(2, listener), mutex.clone().try_lock_owned());
+        stage.notify(1);
+        let (seen, watched) = (stage.clone(), mutex.clone());
+        let is_unlocked = move || {
+            !seen.header().is_locked()
+                && !watched.gate().core().queue().is_some_and(|it| it.is_locked())
+        };
+        let skip = stage.op(|stage| (drop(holder), stage.pass(GRACE * 2, &[])).1);
+        let was_stopped = stop_when(is_unlocked, stop, listeners[0].polling(), skip);
+        if !listeners[0].is_done() {
+            stage.drain(&[&listeners[1]]);
+        }
+        was_stopped
+    };
+    assert_ne!((0..).take_while(scene).count(), 0);
 }

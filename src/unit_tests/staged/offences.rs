@@ -129,3 +129,37 @@ fn on_a_marked_lock_a_task_that_answers_late_has_its_silent_waiter_skipped_at_on
     stage.pass(*SHORT.start() / 2, &[&second]);
     assert!(second.is_done());
 }
+
+#[test]
+fn a_waiter_that_has_moved_to_another_task_is_that_tasks_offence() {
+    let stage = MutexStage::new(Policy::DEFAULT);
+    let (holder, [moved, body]) = (stage.hold(), stage.queue());
+    moved.clone().beside(&body).poll_with_new_waker();
+    drop(holder);
+    stage.drain(&[&body]);
+    assert!(SHORT.contains(&stage.offend(1)));
+}
+
+#[test]
+fn a_task_that_is_only_behind_another_tasks_silent_waiter_leaves_no_mark() {
+    let stage = MutexStage::new(Policy::DEFAULT);
+    let (holder, [dropped, first]) = (stage.hold(), stage.queue());
+    let second = stage.writer().beside(&first).queued();
+    drop(holder);
+    stage.pass(SECOND * 9 / 10, &[]);
+    dropped.cancel();
+    stage.pass(SECOND * 2 / 10, &[]);
+    stage.drain(&[&first, &second]);
+    assert!(stage.offend(1) >= SECOND);
+}
+
+#[test]
+fn a_read_behind_its_own_live_write_does_not_keep_the_mark() {
+    let stage = Stage::<RwLock<()>>::new(Policy::DEFAULT);
+    let (_long_read, [silent]) = (stage.reading(), stage.queue());
+    stage.drain(&[&stage.reader().beside(&silent).queued()]);
+    let [live] = stage.queue();
+    let read = stage.reader().beside(&live).queued();
+    stage.pass(10 * SECOND, &[&live, &read]);
+    assert!(live.wakes() < 20, "{}", live.wakes());
+}

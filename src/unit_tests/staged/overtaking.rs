@@ -165,3 +165,12 @@ fn a_close_reaches_a_request_that_has_been_overtaken() {
     stage.lock.close();
     assert_eq!(stage.drain(&[&large]), 0);
 }
+
+#[test]
+fn one_that_has_been_overtaken_is_not_passed_as_well() {
+    let stage = Stage::with_permits(1, OVERTAKING.with_passing_bound(std::time::Duration::MAX));
+    let large = stage.keeper(2).queued();
+    overtake(&stage, &[&large], &stage.keeper(1).queued());
+    stage.lock.add_permits(2);
+    assert!(large.is_woken() && stage.lock.try_acquire().is_err());
+}

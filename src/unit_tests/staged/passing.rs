@@ -325,3 +325,31 @@ fn a_close_ends_the_passing_and_tells_those_who_have_not_been_asked() {
     waiters.iter().rev().for_each(Task::poll);
     stage.finish(&[]);
 }
+
+#[test]
+fn a_try_that_finds_a_waiter_overdue_gives_that_waiter_its_turn() {
+    for has_watchdog in [true, false] {
+        let stage = MutexStage::new(PASSING);
+        stage.watchdog().cannot_start.store(!has_watchdog, std::sync::atomic::Ordering::Relaxed);
+        let (holder, [waiter]) = (stage.hold(), stage.queue());
+        drop(holder);
+        stage.clock.advance(BOUND * 2);
+        assert!((0..100).any(|_| stage.try_hold().is_none()));
+        waiter.poll();
+        assert!(waiter.is_done());
+    }
+}
+
+#[test]
+fn a_waiter_that_comes_back_from_a_skip_ends_the_passing_and_leaves_the_rest_their_turns() {
+    let stage = Stage::with_permits(0, PASSING.with_passing_bound(Duration::MAX));
+    let back = stage.keeper(1).queued();
+    stage.lock.add_permits(1);
+    assert!(stage.patrol() && stage.lock.forget_permits(1) == 1);
+    let later = stage.keeper(1).queued();
+    stage.lock.add_permits(2);
+    back.poll();
+    assert!(back.is_done() && stage.lock.try_acquire().is_err());
+    later.poll();
+    assert!(later.is_done());
+}

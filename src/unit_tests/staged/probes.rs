@@ -235,3 +235,75 @@ fn a_watchdog_that_is_back_from_its_rest_is_not_called_again() {
     assert!(stage.patrol() && writer.is_woken());
     assert_eq!(stage.watchdog().posts(), 1);
 }
+
+#[test]
+fn a_writer_that_answers_its_probe_and_then_misses_its_turn_costs_one_grace() {
+    let stage = Stage::<RwLock<()>>::new(Policy::DEFAULT);
+    let (long_read, [writer], reader) = (stage.reading(), stage.queue(), stage.reader().queued());
+    stage.patrol();
+    writer.poll();
+    drop(long_read);
+    assert!(stage.time(|| _ = stage.drain(&[&reader])) <= SECOND + TICK);
+}
+
+#[test]
+fn the_time_for_which_a_writer_did_not_fit_is_no_part_of_the_grace_of_its_turn() {
+    let stage = Stage::<RwLock<()>>::new(Policy::DEFAULT);
+    let (long_read, [_slow], reader) = (stage.reading(), stage.queue(), stage.reader().queued());
+    stage.pass(SECOND - TICK, &[]);
+    drop(long_read);
+    stage.pass(SECOND - TICK, &[]);
+    assert_eq!(reader.wakes(), 0);
+}
+
+#[test]
+fn a_rest_that_ends_while_a_new_turn_is_being_watched_ends_for_good() {
+    let stage = Stage::<RwLock<()>>::new(Policy::DEFAULT);
+    let (long_read, [writer], _reader) = (stage.reading(), stage.queue(), stage.reader().queued());
+    stage.patrol();
+    writer.poll();
+    stage.pass(SECOND / 2, &[]);
+    drop(long_read);
+    assert_eq!(stage.watchdog().posts(), 2);
+    stage.pass(SECOND * 3 / 4, &[]);
+    assert_eq!(stage.watchdog().posts(), 1);
+}
+
+#[test]
+fn a_writer_is_not_asked_for_the_sake_of_a_try_that_an_earlier_writer_refused() {
+    let stage = Stage::<RwLock<()>>::new(ORDERED);
+    let (_long_read, [gone]) = (stage.reading(), stage.queue());
+    assert!(stage.lock.try_read().is_err());
+    gone.cancel();
+    stage.finish(&[]);
+    let [_writer] = stage.queue();
+    assert!(!stage.patrol());
+}
+
+#[test]
+fn a_silent_request_is_skipped_for_one_that_fits_wherever_others_have_come_back() {
+    for (back, later) in [(1, 2), (2, 1)] {
+        let stage = Stage::with_permits(0, ORDERED);
+        let [silent, second] = [2, back].map(|permits| stage.keeper(permits).queued());
+        stage.lock.add_permits(4);
+        assert!(stage.patrol() && stage.lock.forget_permits(4) == 4);
+        [&silent, &second].into_iter().for_each(Task::poll);
+        let last = stage.keeper(later).queued();
+        stage.lock.add_permits(1);
+        stage.drain(&[if back == 1 { &second } else { &last }]);
+    }
+}
+
+#[test]
+fn a_silent_writer_is_skipped_for_an_upgradable_reader_that_stands_aside() {
+    let stage = Stage::<RwLock<()>>::new(ORDERED);
+    let (holder, [writer]) = (stage.hold(), stage.queue());
+    drop(holder);
+    assert!(stage.patrol());
+    let (upgradable, aside) =
+        (stage.lock.try_upgradable_read(), stage.upgradable_reader().queued());
+    let _long_read = stage.reading();
+    writer.poll();
+    drop(upgradable);
+    stage.drain(&[&aside]);
+}

@@ -15,7 +15,7 @@ use super::task::{Op, Task, dropping};
 use crate::queue::QueueGuard;
 use crate::sys::rig::{self, ManualClock};
 use crate::wait::Handle;
-use crate::{Mutex, Policy, RwLock, Semaphore};
+use crate::{Mutex, Policy, RwLock, Semaphore, TryAcquireError};
 
 /// How many atomic steps `work` takes.
 pub(super) fn steps(work: impl FnOnce()) -> usize {
@@ -27,7 +27,7 @@ pub(super) fn steps(work: impl FnOnce()) -> usize {
 
 /// Runs `meanwhile` before `victim`'s step number `stop`, of those that `counts` accepts. If it has
 /// fewer, runs it afterwards and gives false.
-fn stop_when(
+pub(super) fn stop_when(
     counts: impl Fn() -> bool + 'static,
     stop: usize,
     victim: impl FnOnce(),
@@ -180,4 +180,14 @@ fn permits_that_would_overflow_are_never_seen() {
         was_stopped
     };
     assert_ne!((0..).take_while(scene).count(), 0);
+}
+
+#[test]
+fn a_try_that_races_a_close_never_says_that_a_free_permit_is_taken() {
+    at_every_step(|policy, stop| {
+        let stage = Stage::with_permits(1, policy);
+        let attempt =
+            || assert_ne!(stage.lock.try_acquire().err(), Some(TryAcquireError::NoPermits));
+        stop_at(stop, attempt, stage.op(|stage| stage.lock.close()))
+    });
 }

@@ -156,3 +156,11 @@ fn while_another_is_on_its_way_a_thread_spins_only_if_it_has_no_time_to_park() {
         drop(passer);
     }
 }
+
+#[test]
+#[cfg(feature = "hang-reports")]
+fn the_monitor_does_not_wake_a_blocked_thread_for_its_span() {
+    let stage = Stage::with_permits(0, ORDERED);
+    let (thread, header) = (stage.thread().queued(), stage.core().introduce(stage.lock.nature()));
+    assert!(!header.ask(header.roll(1).unwrap().waiters[0].line) && !thread.is_woken());
+}

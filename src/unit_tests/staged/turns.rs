@@ -250,3 +250,24 @@ fn nobody_takes_a_permit_that_was_added_after_a_close() {
     at_every_step(|policy, stop| scene(policy, stop, false, true));
     at_every_step(|policy, stop| scene(policy, stop, true, true));
 }
+
+#[test]
+fn a_live_waiter_gets_past_several_whose_wakers_panic_with_no_grace() {
+    struct Panics;
+
+    impl std::task::Wake for Panics {
+        fn wake(self: std::sync::Arc<Self>) {
+            std::panic::resume_unwind(Box::new("deliberate"));
+        }
+    }
+
+    let stage = Stage::<Mutex<()>>::new(ORDERED.without_grace());
+    let (holder, waker) = (stage.hold(), std::sync::Arc::new(Panics).into());
+    let mut broken = [(); 3].map(|()| Box::pin(stage.lock.lock()));
+    for waiter in &mut broken {
+        assert!(waiter.as_mut().poll(&mut std::task::Context::from_waker(&waker)).is_pending());
+    }
+    let [live] = stage.queue();
+    drop(holder);
+    assert_eq!(stage.drain(&[&live]), 0);
+}
