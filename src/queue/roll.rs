@@ -150,8 +150,12 @@ impl Header {
         })
     }
 
-    /// It has the first waiters in each state, up to `most` of them. `None` if none has ever joined.
+    /// It has the first waiters in each state, up to `most` of them. `None` if none has ever joined,
+    /// or the lock has gone, and so any waiter that is left has been leaked.
     pub(crate) fn roll(self: &Arc<Self>, most: usize) -> Option<Roll> {
+        if self.is_orphaned.load(Relaxed) {
+            return None;
+        }
         // Nothing is allocated under the queue's lock, since the program's allocator may want this one.
         let mut room = 8;
         loop {

@@ -42,7 +42,7 @@ pub(super) fn delays(_: &Plan) -> Text {
     Ok(table("Threads", &[("µs", &micros), ("hand-offs %", &handoffs)]))
 }
 
-/// Not from that paper: the hybrid `RwLock`.
+/// Not from that paper: `heartlock::RwLock`.
 pub(super) fn reads(_: &Plan) -> Text {
     Ok(table("Threads", &[("transfers", &Grid::of(&simulate("reads")?, "transfers"))]))
 }

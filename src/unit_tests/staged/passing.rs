@@ -340,8 +340,8 @@ fn a_try_that_finds_a_waiter_overdue_gives_that_waiter_its_turn() {
     }
 }
 
-#[test]
-fn a_waiter_that_comes_back_from_a_skip_ends_the_passing_and_leaves_the_rest_their_turns() {
+/// One waiter has come back from a skip and got in, and there is a permit for the other.
+fn after_a_return() -> (Stage<Semaphore>, Task) {
     let stage = Stage::with_permits(0, PASSING.with_passing_bound(Duration::MAX));
     let back = stage.keeper(1).queued();
     stage.lock.add_permits(1);
@@ -349,7 +349,27 @@ fn a_waiter_that_comes_back_from_a_skip_ends_the_passing_and_leaves_the_rest_the
     let later = stage.keeper(1).queued();
     stage.lock.add_permits(2);
     back.poll();
-    assert!(back.is_done() && stage.lock.try_acquire().is_err());
+    assert!(back.is_done());
+    (stage, later)
+}
+
+#[test]
+fn a_waiter_that_comes_back_from_a_skip_ends_the_passing() {
+    let (stage, _later) = after_a_return();
+    assert!(stage.lock.try_acquire().is_err());
+}
+
+#[test]
+fn and_leaves_the_rest_their_turns() {
+    let (_stage, later) = after_a_return();
     later.poll();
     assert!(later.is_done());
+}
+
+#[test]
+fn a_permit_that_anyone_may_take_can_be_forgotten_too() {
+    let stage = Stage::with_permits(0, PASSING);
+    let _waiters = many(2, || stage.keeper(1));
+    stage.lock.add_permits(1);
+    assert_eq!(stage.lock.forget_permits(1), 1);
 }

@@ -102,3 +102,12 @@ fn only_a_task_at_the_line_in_question_is_woken_for_its_span_even_with_no_grace(
     assert!(header.ask(header.roll(2).unwrap().waiters[1].line));
     assert!(!first.is_woken() && second.is_woken());
 }
+
+#[test]
+fn a_lock_that_is_dropped_while_the_monitor_has_its_queue_has_no_roll() {
+    let stage = MutexStage::new(ORDERED);
+    let (holder, [waiter], header) = (stage.hold(), stage.queue(), stage.introduced());
+    assert!(header.roll(1).is_some());
+    drop((waiter, holder, stage));
+    assert!(header.roll(1).is_none());
+}
