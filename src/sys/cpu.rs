@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use super::platform::{SPIN_ROUNDS, nap, spin_loop, yield_again};
 
-/// Each attempt takes a cache line from the thread that is waited for. A pause of about a microsecond
-/// lets that thread take several steps while it has the line. Bench: `channel/64`.
-const PAUSES_IN_A_ROUND: u32 = 64;
+/// Each attempt takes a cache line from the thread that is waited for, so the pause between them
+/// doubles this often. A longer one gains on `channel/64`, and loses on `await/semaphore-8`.
+const MOST_DOUBLINGS: u32 = 3;
 const YIELDS: u32 = 8;
 
 #[derive(Default)]
@@ -37,7 +37,7 @@ impl Backoff {
     #[cold]
     pub(crate) fn wait(&mut self) {
         match self.rounds.checked_sub(SPIN_ROUNDS) {
-            None => (0..PAUSES_IN_A_ROUND).for_each(|_| spin_loop()),
+            None => (0..4 << self.rounds.min(MOST_DOUBLINGS)).for_each(|_| spin_loop()),
             Some(yields @ ..YIELDS) => yield_again(yields),
             Some(more) => nap(Duration::from_micros(16 << (more - YIELDS).min(6))),
         }
