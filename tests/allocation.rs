@@ -19,6 +19,14 @@ static ALLOCATOR: Counting = Counting::PLAIN;
 
 cases!(all: a_lock_allocates_once_when_it_is_first_contended, waiting_allocates_nothing);
 
+/// A thread allocates what it sleeps on the first time that a call gets that far. A call with a short
+/// timeout may never do so, but one on a closed semaphore always does.
+fn prepare_this_thread_to_block() {
+    let closed = heartlock::Semaphore::with_policy(0, EXACT);
+    closed.close();
+    assert!(closed.blocking_acquire().is_err());
+}
+
 /// Joins, leaves, times out, takes a turn, and passes one on.
 fn wait_in_every_way(subject: &Subject, roles: Roles) {
     let holder = subject.hold();
@@ -38,6 +46,7 @@ fn wait_in_every_way(subject: &Subject, roles: Roles) {
 
 fn a_lock_allocates_once_when_it_is_first_contended(roles: Roles) {
     // What the process and the thread set up once is not the lock's.
+    prepare_this_thread_to_block();
     wait_in_every_way(&roles.under(EXACT), roles);
 
     let mut subject = None;
@@ -71,6 +80,7 @@ fn the_headers_of_short_lived_locks_are_freed_without_the_watchdog() {
 }
 
 fn waiting_allocates_nothing(roles: Roles) {
+    prepare_this_thread_to_block();
     for policy in [Policy::DEFAULT, BRISK_FIFO, EXACT] {
         let subject = roles.under(policy);
         // Makes the header, and starts the watchdog.

@@ -123,13 +123,6 @@ fn the_watchdog_sleeps_between_patrols() {
     });
 }
 
-fn cpu_time_of_this_thread() -> Duration {
-    let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
-    // SAFETY: `time` is a place for a `timespec`.
-    assert_eq!(unsafe { libc::clock_gettime(libc::CLOCK_THREAD_CPUTIME_ID, &mut time) }, 0);
-    Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
-}
-
 const LONGEST_SPIN: Duration = Duration::from_millis(10);
 
 /// Gives the CPUs that this thread could use before.
@@ -152,16 +145,16 @@ fn this_cpu() -> usize {
 /// Whether a waiter spins on a thread that has been through `prepare`. The thread and the lock are
 /// new, and so have yet to learn that spinning does not pay.
 fn spins_after<T>(roles: Roles, prepare: impl Fn() -> T + Sync) -> bool {
-    let cost_of_parking = || {
+    let time_to_park = || {
         prepare();
         let subject = roles.under(BRISK_FIFO.with_spin_budget(LONGEST_SPIN));
-        let (_holder, start, began) = (subject.hold(), cpu_time_of_this_thread(), Instant::now());
+        let (_holder, began) = (subject.hold(), Instant::now());
         let _waiter = subject.park();
-        // A spin is timed by the clock, but it takes CPU time to tell one from a preemption.
-        began.elapsed() >= LONGEST_SPIN && cpu_time_of_this_thread() - start > LONGEST_SPIN / 20
+        began.elapsed()
     };
-    let spins = (0..5).map(|_| thread::scope(|scope| scope.spawn(cost_of_parking).join()));
-    spins.map(Result::unwrap).filter(|&spins| spins).count() > 2
+    // A preemption can look like a spin, but a spin never ends early. So one quick try settles it.
+    (0..20)
+        .all(|_| thread::scope(|scope| scope.spawn(time_to_park).join()).unwrap() >= LONGEST_SPIN)
 }
 
 #[test]

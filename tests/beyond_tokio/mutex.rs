@@ -104,7 +104,9 @@ fn many_mutexes_each_get_past_a_silent_waiter() {
 #[cfg(feature = "tokio")]
 #[tokio::test]
 async fn a_task_that_yields_for_its_budget_holds_others_back_unless_it_may_be_passed() {
-    for (policy, has_place) in [(Policy::DEFAULT, true), (Policy::PASSING, false)] {
+    // With a bound, a preemption here would end the passing.
+    let passing = Policy::PASSING.with_passing_bound(Duration::MAX);
+    for (policy, has_place) in [(Policy::DEFAULT, true), (passing, false)] {
         let mutex = Mutex::with_policy((), policy);
         while tokio::task::coop::has_budget_remaining() {
             tokio::task::coop::consume_budget().await;

@@ -1,6 +1,5 @@
 //! What `check` lists, and how it exits.
 
-use crate::registry::publish;
 use crate::sandbox::{EVERY_ORIGIN, OLD, Sandbox};
 
 /// Expects an error on each line that ends in `// wedge`, and on no other.
@@ -145,15 +144,14 @@ fn dependencies_are_named_with_counts() {
     let tokio = "[dependencies]\ntokio = '1'\n";
     let pool = "use tokio::sync::{Mutex, mpsc}; fn f() { mpsc::channel(1); mpsc::channel(2); }
         #[cfg(test)] mod tests { use tokio::sync::RwLock; }";
-    publish(&sandbox, "pool", "2.1.0", tokio, pool);
-    publish(
-        &sandbox,
+    sandbox.publish("pool", "2.1.0", tokio, pool);
+    sandbox.publish(
         "client",
         "1.0.0",
         &format!("{tokio}pool = '2'\n"),
         "use tokio::sync::oneshot;",
     );
-    publish(&sandbox, "mock", "1.0.0", tokio, OLD);
+    sandbox.publish("mock", "1.0.0", tokio, OLD);
     sandbox.write("../registry/client-1.0.0/tests/a.rs", OLD);
 
     sandbox.heartlock("check").exits(0).does_not_say("pool");

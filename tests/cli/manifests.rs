@@ -1,6 +1,5 @@
 //! What `migrate` does to `Cargo.toml`.
 
-use crate::registry::check_out_heartlock;
 use crate::sandbox::{NEW, OLD, Sandbox, VERSION, manifest};
 
 /// Migrates a package with these files. In `tables`, a line that starts with `-` is only there
@@ -159,7 +158,7 @@ fn a_virtual_workspace_builds_once_moved() {
         .write("crates/stream/src/lib.rs", stream)
         .write("crates/idle/Cargo.toml", &idle)
         .write("crates/idle/src/lib.rs", "pub use tokio::time;");
-    check_out_heartlock(&sandbox, "../heartlock");
+    sandbox.check_out_heartlock("../heartlock");
 
     let words = "migrate --allow-no-vcs --manifest-path crates/idle/Cargo.toml --path ../heartlock";
     sandbox.heartlock(words).exits(0).says("in 3 files of 3 packages, and edited 4 manifests");
@@ -193,7 +192,7 @@ fn a_virtual_workspace_builds_once_moved() {
 fn a_root_package_can_inherit_from_its_own_manifest() {
     let tables = "[workspace.dependencies]\ntokio = '1'\n[dependencies]\ntokio.workspace = true\n";
     let sandbox = Sandbox::package(tables, OLD);
-    check_out_heartlock(&sandbox, "../heartlock");
+    sandbox.check_out_heartlock("../heartlock");
     sandbox.commit("../heartlock");
     let url = format!("file://{}/heartlock", sandbox.base.display());
     sandbox.heartlock(&format!("migrate --allow-no-vcs --git {url}")).exits(0);

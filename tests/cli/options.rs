@@ -3,7 +3,6 @@
 use cargo_metadata::Message;
 use cargo_metadata::diagnostic::DiagnosticLevel;
 
-use crate::registry::publish;
 use crate::sandbox::{EVERY_ORIGIN, NEW, OLD, ON_TOKIO, Sandbox, manifest};
 
 #[test]
@@ -78,7 +77,7 @@ fn offline_and_locked_reach_cargo() {
 fn json_is_what_readers_of_cargos_messages_take() {
     let library = "\u{feff}// é\r\ntype É = tokio::sync::Mutex;\r\n";
     let sandbox = Sandbox::package(&format!("{ON_TOKIO}pool = '1'\n"), library);
-    publish(&sandbox, "pool", "1.0.0", ON_TOKIO, OLD);
+    sandbox.publish("pool", "1.0.0", ON_TOKIO, OLD);
     let run = sandbox.heartlock("check --dependencies --message-format json").exits(1);
     let messages: Vec<_> =
         Message::parse_stream(run.output.as_bytes()).map(Result::unwrap).collect();

@@ -2,7 +2,6 @@
 
 use std::fs;
 
-use crate::registry::publish;
 use crate::sandbox::{NEW, OLD, Sandbox, manifest};
 
 const ON_TOKIO: &str = "license = 'MIT'\n[dependencies]\ntokio = '1'\n";
@@ -21,14 +20,14 @@ pub fn lock() -> Mutex {
 #[test]
 fn the_locked_version_is_copied_moved_and_used() {
     let sandbox = Sandbox::new();
-    publish(&sandbox, "pool", "1.0.0", ON_TOKIO, POOL);
+    sandbox.publish("pool", "1.0.0", ON_TOKIO, POOL);
     sandbox
         .write("../registry/pool-1.0.0/LICENSE", "The terms.")
         .write("Cargo.toml", "[workspace]\nmembers = ['*']\n")
         .write("app/Cargo.toml", manifest("app", "[dependencies]\npool = '1'\ntokio = '1'\n"))
         .write("app/src/lib.rs", "pub fn lock() -> tokio::sync::Mutex { pool::lock() }")
         .cargo("generate-lockfile");
-    publish(&sandbox, "pool", "1.1.0", ON_TOKIO, "");
+    sandbox.publish("pool", "1.1.0", ON_TOKIO, "");
 
     sandbox
         .heartlock("patch pool")
@@ -56,7 +55,7 @@ fn the_locked_version_is_copied_moved_and_used() {
     // The steps that it gave for an upgrade work.
     sandbox.write("Cargo.toml", "[workspace]\nmembers = ['*']\n");
     fs::remove_dir_all(sandbox.root.join("patched")).unwrap();
-    publish(&sandbox, "pool", "1.1.0", ON_TOKIO, POOL);
+    sandbox.publish("pool", "1.1.0", ON_TOKIO, POOL);
 
     sandbox.heartlock("patch pool").exits(0).says("Copied pool 1.1.0");
 }
@@ -67,8 +66,8 @@ fn two_versions_of_a_crate_are_patched_one_at_a_time() {
         "[dependencies]\npool = '1'\nnext = { package = 'pool', version = '2' }\n",
         "",
     );
-    publish(&sandbox, "pool", "1.0.0", ON_TOKIO, OLD);
-    publish(&sandbox, "pool", "2.0.0", ON_TOKIO, OLD);
+    sandbox.publish("pool", "1.0.0", ON_TOKIO, OLD);
+    sandbox.publish("pool", "2.0.0", ON_TOKIO, OLD);
     sandbox.heartlock("patch pool").exits(2).says("could be any of pool@1.0.0, pool@2.0.0");
     sandbox.heartlock("patch pool@1").exits(0).says("no licence file. Its licence is MIT");
     sandbox.heartlock("patch pool@2.0.0").exits(0).says("remove `pool-2_0_0` from [patch]");
@@ -124,7 +123,7 @@ fn a_crate_that_limits_and_balances_and_tower_are_patched_in_either_order() {
         "pub use tower::{limit::ConcurrencyLimit, load::Load};\npub use tokio::sync::mpsc::Sender;";
     for order in [["client", "tower"], ["tower", "client"]] {
         let sandbox = Sandbox::package("[dependencies]\nclient = '1'\n", "");
-        publish(&sandbox, "client", "1.0.0", &format!("{ON_TOKIO}tower = '0.5'\n"), library);
+        sandbox.publish("client", "1.0.0", &format!("{ON_TOKIO}tower = '0.5'\n"), library);
         let first = sandbox.heartlock(&format!("patch {}", order[0])).exits(0);
         assert_eq!(first.text.contains("keeps tower's concurrency limit"), order[0] == "client");
         sandbox.heartlock(&format!("patch {}", order[1])).exits(0).does_not_say("keeps tower's");
@@ -171,7 +170,7 @@ fn a_copy_can_be_written_to_and_its_scripts_can_be_run() {
     use std::os::unix::fs::PermissionsExt;
 
     let sandbox = Sandbox::package("[dependencies]\npool = '1'\n", "");
-    publish(&sandbox, "pool", "1.0.0", ON_TOKIO, OLD);
+    sandbox.publish("pool", "1.0.0", ON_TOKIO, OLD);
     sandbox.write("../registry/pool-1.0.0/configure", "");
     for (file, mode) in [("configure", 0o555), ("src/lib.rs", 0o444)] {
         let path = sandbox.base.join("registry/pool-1.0.0").join(file);
@@ -190,9 +189,9 @@ fn a_patch_that_cannot_work_changes_nothing() {
     let tables =
         "[dependencies]\nheartlock = { version = '*', features = ['tower-load'] }\nplain = '1'\n";
     let sandbox = Sandbox::package(tables, "");
-    publish(&sandbox, "plain", "1.0.0", ON_TOKIO, "pub use tokio::time;");
-    publish(&sandbox, "pin", "1.0.0", "[dependencies]\ntokio = '=1.38.0'\n", "");
-    publish(&sandbox, "pinned", "1.0.0", &format!("{ON_TOKIO}pin = '1'\n"), OLD);
+    sandbox.publish("plain", "1.0.0", ON_TOKIO, "pub use tokio::time;");
+    sandbox.publish("pin", "1.0.0", "[dependencies]\ntokio = '=1.38.0'\n", "");
+    sandbox.publish("pinned", "1.0.0", &format!("{ON_TOKIO}pin = '1'\n"), OLD);
     let refuses = |name: &str, error: &str| {
         sandbox.cargo("generate-lockfile");
         let before = sandbox.snapshot();

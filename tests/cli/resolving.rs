@@ -2,13 +2,12 @@
 
 use std::fs;
 
-use crate::registry::{check_out_heartlock, publish};
 use crate::sandbox::{NEW, OLD, ON_TOKIO, Sandbox, VERSION, manifest};
 
 #[test]
 fn by_default_it_comes_from_where_the_tool_did() {
     let sandbox = Sandbox::package(ON_TOKIO, OLD);
-    check_out_heartlock(&sandbox, "../my checkout");
+    sandbox.check_out_heartlock("../my checkout");
     sandbox.commit("../my checkout");
     sandbox.git("../my checkout", "branch team/stable");
     let url = format!("file://{}/my%20checkout", sandbox.base.display());
@@ -47,8 +46,8 @@ fn a_patched_copys_heartlock_is_the_workspaces_too() {
         &format!("{ON_TOKIO}pool = '1'\n"),
         "pub const LOCK: tokio::sync::Mutex = pool::Mutex;",
     );
-    publish(&sandbox, "pool", "1.0.0", ON_TOKIO, OLD);
-    check_out_heartlock(&sandbox, "../heartlock");
+    sandbox.publish("pool", "1.0.0", ON_TOKIO, OLD);
+    sandbox.check_out_heartlock("../heartlock");
     sandbox.heartlock("patch pool --path ../heartlock").exits(0);
     sandbox.migrate();
     sandbox.cargo("check");
@@ -58,7 +57,7 @@ fn a_patched_copys_heartlock_is_the_workspaces_too() {
 #[test]
 fn a_manifest_path_through_a_link_gives_a_path_that_holds_from_the_real_folder() {
     let sandbox = Sandbox::package(ON_TOKIO, OLD);
-    check_out_heartlock(&sandbox, "../heartlock");
+    sandbox.check_out_heartlock("../heartlock");
     sandbox.write("../far/away/readme", "").link("../far/away/link", "../../workspace");
     let manifest = sandbox.base.join("far/away/link/Cargo.toml");
     let words = format!(
@@ -72,13 +71,13 @@ fn a_manifest_path_through_a_link_gives_a_path_that_holds_from_the_real_folder()
 #[test]
 fn the_lock_file_gains_heartlock_and_a_tokio_for_it_and_nothing_else() {
     let sandbox = Sandbox::package(&format!("{ON_TOKIO}other = '1'\n"), OLD);
-    publish(&sandbox, "other", "1.0.0", "", "");
+    sandbox.publish("other", "1.0.0", "", "");
     let (newer, hidden) = (sandbox.base.join("registry/tokio-1.50.0"), sandbox.base.join("hidden"));
     fs::rename(&newer, &hidden).unwrap();
     sandbox.cargo("generate-lockfile");
     fs::rename(&hidden, &newer).unwrap();
-    publish(&sandbox, "other", "1.1.0", "", "");
-    check_out_heartlock(&sandbox, "../heartlock");
+    sandbox.publish("other", "1.1.0", "", "");
+    sandbox.check_out_heartlock("../heartlock");
     sandbox
         .heartlock("migrate --allow-no-vcs --path ../heartlock")
         .exits(0)
@@ -102,7 +101,7 @@ fn a_move_that_cargo_cannot_resolve_is_taken_back() {
     };
     is_taken_back("--locked", "--locked was passed");
     is_taken_back(&format!("--offline --git file://{}/none", sandbox.base.display()), "offline");
-    publish(&sandbox, "pinned", "1.0.0", "[dependencies]\ntokio = '=1.38.0'\n", "");
+    sandbox.publish("pinned", "1.0.0", "[dependencies]\ntokio = '=1.38.0'\n", "");
     sandbox.write("Cargo.toml", manifest("app", &format!("{ON_TOKIO}pinned = '1'\n")));
     is_taken_back("", "failed to select a version for `tokio`");
 }

@@ -8,8 +8,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::{env, fs, process};
 
 use crate::registry;
-
-pub(crate) const VERSION: &str = env!("CARGO_PKG_VERSION");
+pub(crate) use crate::registry::VERSION;
 
 /// A dependency on each crate that has counterparts.
 pub(crate) const EVERY_ORIGIN: &str = r#"[dependencies]
@@ -56,8 +55,30 @@ impl Sandbox {
         fs::create_dir_all(sandbox.installation.join("bin")).unwrap();
         fs::hard_link(env!("CARGO_BIN_EXE_cargo-heartlock"), sandbox.program()).unwrap();
         sandbox.installed_from(Some("registry+https://github.com/rust-lang/crates.io-index"));
-        registry::install(&sandbox);
+        sandbox.write("../cargo/config.toml", registry::CONFIG);
+        for [name, version, tables, library] in registry::CRATES {
+            sandbox.publish(name, version, tables, library);
+        }
         sandbox
+    }
+
+    /// Adds a crate to the registry. `tables` is its manifest after the package's edition.
+    pub(crate) fn publish(&self, name: &str, version: &str, tables: &str, library: &str) {
+        let folder = format!("../registry/{name}-{version}");
+        let manifest = format!(
+            "[package]\nname = '{name}'\nversion = '{version}'\nedition = '2021'\n{tables}"
+        );
+        self.write(&format!("{folder}/Cargo.toml"), manifest)
+            .write(&format!("{folder}/src/lib.rs"), library)
+            .write(&format!("{folder}/.cargo-checksum.json"), r#"{"files":{},"package":"0"}"#);
+    }
+
+    /// Puts a copy of the registry's heartlock in `folder`, as if it were a checkout.
+    pub(crate) fn check_out_heartlock(&self, folder: &str) {
+        for file in ["Cargo.toml", "src/lib.rs"] {
+            let text = self.read(&format!("../registry/heartlock-{VERSION}/{file}"));
+            self.write(&format!("{folder}/{file}"), text);
+        }
     }
 
     /// Writes the record that `cargo install` keeps. With no source, it did not install the tool.
