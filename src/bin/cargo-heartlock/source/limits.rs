@@ -16,8 +16,9 @@ const DEEPEST_BRACKETS: usize = 256;
 /// So this bounds the tokens of an expression or type, together with those of the ones around it.
 const LONGEST_CHAIN: usize = 4096;
 
-/// A thread with this much stack can scan whatever is within the limits, even in a debug build.
-pub(crate) const STACK_BYTES: usize = 256 << 20;
+/// A thread with this much stack can scan whatever is within the limits, even in a debug build. A
+/// sanitizer makes each frame several times as large.
+pub(crate) const STACK_BYTES: usize = if cfg!(heartlock_lean) { 1 << 30 } else { 256 << 20 };
 
 /// One open bracket.
 struct Level {
