@@ -15,6 +15,7 @@ use futures::{FutureExt, StreamExt, stream};
 use smol::future::yield_now;
 
 use super::stage::{ORDERED, Stage, Subject};
+use super::stops::stop_outside_the_lock;
 use super::task::{Task, many, woken};
 use crate::sys::elsewhere;
 use crate::sys::rig::ManualClock;
@@ -328,4 +329,19 @@ fn a_follower_that_is_put_back_wakes_itself_outside_the_queues_lock() {
         assert!(follower.as_mut().poll(&mut Context::from_waker(&waker)).is_pending());
     }
     assert_eq!(*witness.1.lock().unwrap(), [false, false]);
+}
+
+/// A refused try gives the turns that are due, unlocks to wake, and tries again.
+#[test]
+fn a_try_takes_no_permit_that_was_added_after_a_close() {
+    let scene = |&stop: &usize| {
+        let stage = Stage::with_permits(0, Policy::PASSING.with_spin_budget(Duration::ZERO));
+        let _overdue = silent(stage.lock.acquire());
+        stage.lock.add_permits(1);
+        stage.clock.advance(Duration::from_millis(10));
+        let attempt = || assert!(stage.lock.try_acquire().is_err());
+        let close_and_add = stage.op(|it| (it.lock.close(), it.lock.add_permits(1)).1);
+        stop_outside_the_lock(&stage, stop, attempt, close_and_add)
+    };
+    assert_ne!((0..).take_while(scene).count(), 0);
 }

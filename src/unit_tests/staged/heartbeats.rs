@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::rc::Rc;
 use std::sync::mpsc;
-use std::thread;
+use std::thread::{self, Scope, ScopedJoinHandle};
 use std::time::Duration;
 
 use super::stage::{ORDERED, Stage, Subject, spin_on_a_node};
@@ -142,26 +142,32 @@ fn nobody_spins_on_a_node_beside_a_waiter() {
     assert!(is_turned_away(&stage), "it stands aside");
 }
 
+/// A thread that is well into its spin. It takes one more atomic step for each message that the
+/// caller receives, and runs freely once the receiver has been dropped.
+fn stepped_spinner<'s>(
+    scope: &'s Scope<'s, '_>,
+    stage: &Stage<Semaphore>,
+    wish: u32,
+    end: Tick,
+) -> (ScopedJoinHandle<'s, Spun>, mpsc::Receiver<()>) {
+    let (lock, clock, ahead) = (stage.lock.clone(), stage.clock.clone(), stage.header().spinners());
+    let (step, stepped) = mpsc::sync_channel(0);
+    let thread = scope.spawn(move || {
+        clock.install();
+        rig::with_step_hook(move || _ = step.send(()), || spin_on_a_node(&lock, wish, end))
+    });
+    stepped.iter().take(100).for_each(drop);
+    assert_eq!(stage.header().spinners(), ahead + 1);
+    (thread, stepped)
+}
+
 /// Threads spin for each of `wishes`, and the first stops if it `is_preempted`. Gives how their
 /// spins end, once `permits` have been added, and then more than enough time has gone by.
 fn spins<const N: usize>(wishes: [u32; N], is_preempted: bool, permits: usize) -> [Spun; N] {
     let stage = Stage::with_permits(0, ORDERED);
-    let (lock, end) = (&*stage.lock, Tick::now().after(BUDGET));
+    let end = Tick::now().after(BUDGET);
     thread::scope(|scope| {
-        let mut place = 0;
-        let threads = wishes.map(|wish| {
-            let (clock, (step, stepped)) = (stage.clock.clone(), mpsc::sync_channel(0));
-            let thread = scope.spawn(move || {
-                clock.install();
-                let spin = || spin_on_a_node(&lock, wish, end);
-                rig::with_step_hook(move || _ = step.send(()), spin)
-            });
-            place += 1;
-            // Its steps are counted out to it, until it is well into its spin.
-            stepped.iter().take(100).for_each(drop);
-            assert_eq!(stage.header().spinners(), place);
-            (thread, stepped)
-        });
+        let threads = wishes.map(|wish| stepped_spinner(scope, &stage, wish, end));
         stage.clock.advance(STALE);
         for (_, stepped) in &threads[usize::from(is_preempted)..] {
             stepped.iter().take(10).for_each(drop);
@@ -190,4 +196,22 @@ fn a_spinner_whose_thread_was_slow_to_link_it_is_not_turned_away_for_that() {
     let stage = Stage::of(Mutex::with_policy((), ORDERED), ManualClock::moving_per_read(STALE));
     let _holder = stage.hold();
     assert_eq!(spin_on_a_node(&stage.lock, 1, Tick::now().after(BUDGET)), Spun::InVain);
+}
+
+#[test]
+fn a_spinner_that_is_handed_the_lock_as_its_time_ends_leaves_the_next_one_linked() {
+    let stage = Stage::of(Semaphore::with_policy(0, ORDERED), moving_clock());
+    let end = Tick::now().after(BUDGET);
+    thread::scope(|scope| {
+        let (first, stepped) = stepped_spinner(scope, &stage, 1, end);
+        // It stops when it has seen the time, and has yet to take the queue's lock.
+        while stage.clock.peek() <= end {
+            stepped.recv().unwrap();
+        }
+        stage.lock.add_permits(1);
+        let (_second, _held_up) = stepped_spinner(scope, &stage, 1, end.after(BUDGET));
+        drop(stepped);
+        assert_eq!(first.join().unwrap(), Spun::Handed);
+        assert_eq!(stage.header().spinners(), 1);
+    });
 }

@@ -2,6 +2,7 @@
 
 use std::future::pending;
 
+use super::stops::stop_at;
 use super::task::Task;
 use crate::sync::{mpsc, oneshot};
 use crate::unit_tests::watcher::Watcher;
@@ -126,4 +127,22 @@ fn a_receiver_that_has_moved_to_a_slow_task_is_no_deadlock() {
     });
     watcher.pass(20, &[&greeter.queued()]);
     assert_eq!(watcher.names(), ["full_channel", "suspected_deadlock"]);
+}
+
+/// Such a sender may miss that the monitor is about to forget the channel, and so not say anything.
+#[test]
+fn a_message_that_is_sent_by_permit_before_the_monitors_last_look_keeps_the_channel_watched() {
+    let emptied = || {
+        let (watcher, (sender, mut receiver)) = (Watcher::new(), mpsc::channel(2));
+        sender.try_send(()).unwrap();
+        receiver.try_recv().unwrap();
+        (watcher, sender.try_reserve_owned().unwrap(), receiver)
+    };
+    let (mut watcher, _permit, _receiver) = emptied();
+    let last_look = (1..10).find(|_| (watcher.pass(1, &[]), watcher.is_at_rest()).1).unwrap();
+
+    let (mut watcher, permit, _receiver) = emptied();
+    watcher.pass(last_look - 1, &[]);
+    let look = Box::new(move || (watcher.pass(1, &[]), assert!(!watcher.is_at_rest())).1);
+    assert!(stop_at(0, || drop(permit.send(())), look));
 }

@@ -191,3 +191,21 @@ fn a_try_that_races_a_close_never_says_that_a_free_permit_is_taken() {
         stop_at(stop, attempt, stage.op(|stage| stage.lock.close()))
     });
 }
+
+#[test]
+fn nor_does_one_that_has_collided_first() {
+    let scene = |add_at: usize, close_at: usize| {
+        let stage = Stage::with_permits(1, ORDERED);
+        let (lock, mut steps) = (stage.lock.clone(), 0..);
+        let hook = move || match steps.next() {
+            step if step == Some(add_at) => lock.add_permits(1),
+            step if step == Some(close_at) => lock.close(),
+            _ => {}
+        };
+        let refusal = rig::with_step_hook(hook, || stage.lock.try_acquire().err());
+        assert_ne!(refusal, Some(TryAcquireError::NoPermits));
+        stage.lock.is_closed()
+    };
+    let scenes = |add_at| (add_at + 1..).take_while(|&close_at| scene(add_at, close_at)).count();
+    assert_ne!((0..).map(scenes).take_while(|&count| count != 0).count(), 0);
+}
