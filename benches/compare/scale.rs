@@ -97,8 +97,10 @@ impl MutexTrial for Idle {
             drop(guard);
             block_on_stream(waiters).for_each(drop);
         };
-        // The executor allocates on its first use.
-        contend(&new_mutex());
+        // The executor allocates on its first use. This lock is kept, since heartlock may free a
+        // dropped lock's queue when it makes the next, which would hide that one's bytes.
+        let warm_up = new_mutex();
+        contend(&warm_up);
         let (before, mutex) = (on_this_thread().bytes_in_use, new_mutex());
         contend(&mutex);
         let bytes =
