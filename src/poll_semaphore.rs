@@ -44,6 +44,11 @@ impl PollSemaphore {
 
     /// Takes one permit, or gives `None` if the semaphore is closed. If it has to wait, the waker
     /// of the latest call is the one to be woken.
+    ///
+    /// # Cancel safety
+    ///
+    /// The wait belongs to this value, so the next call carries on from the same place in the queue.
+    /// Dropping the value gives that place up.
     #[track_caller]
     pub fn poll_acquire(&mut self, cx: &mut Context<'_>) -> Poll<Option<OwnedSemaphorePermit>> {
         self.poll_acquire_many(cx, 1)
@@ -51,6 +56,11 @@ impl PollSemaphore {
 
     /// As [`poll_acquire`](Self::poll_acquire), for several permits at once. Asking for another
     /// number than a pending call did gives up that call's place in the queue.
+    ///
+    /// # Cancel safety
+    ///
+    /// The wait belongs to this value, so the next call carries on from the same place in the queue.
+    /// Dropping the value gives that place up.
     #[track_caller]
     pub fn poll_acquire_many(
         &mut self,

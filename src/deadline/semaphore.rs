@@ -62,7 +62,7 @@ impl DeadlineSemaphore {
         &self.semaphore
     }
 
-    /// The time that a waiter leaves for its work: the mean of recent holds, plus twice their mean
+    /// How long a hold is expected to take: the mean of recent holds, plus twice their mean
     /// deviation. It starts at zero, and settles over a few dozen holds.
     pub fn typical_hold(&self) -> Duration {
         lock(&self.estimate).typical_hold()

@@ -151,8 +151,8 @@ impl LockMetrics {
 
 /// Lengths of time, in buckets from 1 µs to 10 s.
 ///
-/// On each thread, the first 256 in 20 ms are all timed. Beyond that they are **sampled**: one in 128
-/// is timed, and counts 128 times. A wait of 20 ms or more is always counted, once.
+/// For each series and thread, the first 256 in 20 ms are all timed. Beyond that they are **sampled**:
+/// one in 128 is timed, and counts 128 times. A wait of 20 ms or more is always counted, once.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Histogram(Totals);

@@ -21,7 +21,7 @@
 //! println!("{snapshot}");
 //! ```
 //!
-//! A lock call reads no clock, so an age counts from when the monitor's thread first saw the thing.
+//! A lock call reads no clock, so an age counts from when the reporting thread first saw the stall.
 //! It can be too short, and is zero until somebody has wanted the lock for a while. With the
 //! `diagnostics` feature, a snapshot has the age of a wait or a receive from its start, and a hold's
 //! too unless its lock is very busy.

@@ -127,8 +127,8 @@ impl Waiter {
         self.state
     }
 
-    /// The time since the monitor saw its turn, if it has not run since. A long one means that nobody is
-    /// polling its future.
+    /// If it has been woken and has not run, how long ago that was first seen. A long time means that
+    /// nobody is polling its future.
     pub fn silent_for(&self) -> Option<Duration> {
         self.silent_for
     }

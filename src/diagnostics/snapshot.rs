@@ -75,7 +75,7 @@ impl Snapshot {
         self.identity.id.expect("a lock that has a queue has a number")
     }
 
-    /// The holders, oldest first. Of more than 3,000 that one thread has acquired, some may be missing.
+    /// The holders, oldest first. Some may be missing if one thread has thousands of guards at once.
     pub fn holders(&self) -> &[Holder] {
         &self.holders
     }

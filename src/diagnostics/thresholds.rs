@@ -15,7 +15,7 @@ static HOLD: Threshold = Threshold::unset();
 static WAIT: Threshold = Threshold::unset();
 static DEADLOCK: Threshold = Threshold::unset();
 
-/// Sets how long a waiter may stay silent after its turn before a `silent_waiter` event names it.
+/// Sets how long a woken waiter may go unpolled before a `silent_waiter` event names it.
 ///
 /// This is five seconds at first, and is for the whole process. [`Duration::MAX`] means never.
 pub fn set_silence_threshold(threshold: Duration) {

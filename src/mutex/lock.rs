@@ -146,7 +146,7 @@ impl<T: ?Sized> Mutex<T> {
     ///
     /// # Errors
     ///
-    /// If the lock is held, or is kept for a waiter whose turn has not lapsed.
+    /// If the lock is held, or is reserved for a waiter that has been woken and has yet to run.
     ///
     /// # Examples
     ///

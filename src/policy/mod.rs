@@ -22,6 +22,8 @@ static OF_PROCESS: OnceLock<Policy> = OnceLock::new();
 /// | [overtaking](Self::with_overtaking_after) | never | never | never |
 /// | [reports](Self::with_reports_after) | the process's thresholds | the same | the same |
 ///
+/// A channel ignores the passing bound: its senders, blocked threads included, get in by arrival.
+///
 /// A policy fits in six bytes. So a grace is rounded up by at most 0.2%, and the other times by at
 /// most an eighth. Apart from the spin budget, those are kept in steps of 16 µs, up to 50 hours.
 ///
@@ -43,8 +45,8 @@ pub struct Policy {
 
 impl Policy {
     /// Tasks get in by arrival, as with tokio's locks. So does a blocked thread, once it has waited
-    /// 2.5 ms. A waiter that has been woken is skipped after a second of silence. If its own task was
-    /// waiting behind it, the next such waiter has only 10 ms.
+    /// 2.5 ms. A waiter that is woken, and then not polled for a second, is skipped. If its own task
+    /// was waiting behind it, the next such waiter has only 10 ms.
     pub const DEFAULT: Self = Self {
         spin_budget: Rough::new(Duration::from_micros(20)),
         passing_bound: Rough::USUAL,
@@ -53,13 +55,15 @@ impl Policy {
         reports: Rough::USUAL,
     };
 
-    /// As [`DEFAULT`](Self::DEFAULT), but a blocked thread has its place at once. Threads that share
-    /// short holds are then many times slower.
+    /// As [`DEFAULT`](Self::DEFAULT), but a blocked thread takes its place in line at once, without
+    /// spinning, and a task does as soon as its spin budget is spent. Threads that share short holds
+    /// are then many times slower.
     pub const FIFO: Self = Self::DEFAULT.with_passing_bound(Duration::ZERO);
 
     /// Gives up order for speed. A running task may go ahead of parked ones, its own included, until
-    /// they have waited 2.5 ms. So many tasks that share short holds never fall into a convoy. It
-    /// promises only that nobody starves: a read may miss a write that was in line before it.
+    /// they have waited 2.5 ms. Many tasks that share short holds then stay fast, where in order they
+    /// would each have to sleep. It promises only that nobody starves: a read may miss a write that
+    /// was in line before it.
     ///
     /// ```
     /// use heartlock::{Mutex, Policy};
@@ -114,8 +118,8 @@ impl Policy {
     /// that has been in vain, and nobody does on one CPU.
     ///
     /// Where spins have nearly always succeeded, the holder that outlasts one has most likely been
-    /// preempted. Unless a passing bound has been set, a task then keeps trying for up to 1 ms, and
-    /// yields its thread between tries. A thread spends at most 0.5% of its time like that.
+    /// preempted. With the default passing bound, a task then keeps trying for up to 1 ms, and yields
+    /// its thread between tries.
     #[must_use]
     pub const fn with_spin_budget(mut self, budget: Duration) -> Self {
         // The holder may need this very thread, so a spin must end.
@@ -136,12 +140,12 @@ impl Policy {
         self
     }
 
-    /// Sets how long a woken waiter may stay silent before it is skipped. This is real time on
+    /// Sets how long a woken waiter may go unpolled before it is skipped. This is real time on
     /// every runtime, and less than 100 µs is taken as that.
     ///
     /// A short grace cures a hang sooner, but also skips a waiter whose thread is only busy, which
-    /// changes the order. The watchdog thread keeps a grace that is set here on every executor, so
-    /// leave it unset on one that cannot take a wake from another thread, such as monoio.
+    /// changes the order. Setting a grace also lets a background thread wake this lock's tasks on any
+    /// executor. So do not set one on an executor that loses such wakes, as monoio does.
     ///
     /// [`Duration::MAX`] is the same as [`without_grace`](Self::without_grace).
     #[must_use]
@@ -167,8 +171,8 @@ impl Policy {
     /// round a waiting writer finishes. The price is that reads which always overlap then keep that
     /// writer out for as long as they do. The same goes for a request of many permits or slots.
     ///
-    /// This is real time on every runtime. It may take a grace more to be noticed.
-    /// [`without_grace`](Self::without_grace) leaves nobody to notice it.
+    /// This is real time on every runtime. Overtaking may begin up to one grace late, and never begins
+    /// under [`without_grace`](Self::without_grace).
     ///
     /// ```
     /// # #[tokio::main(flavor = "current_thread")] async fn main() {

@@ -17,6 +17,10 @@ pub trait Section<T: ?Sized + 'static, R>:
     AsyncFnOnce(&T) -> R + for<'a> Start<&'a T, R> + IsAsync<&'static T>
 {
     /// Calls the section. In generic code, this is how to get a future that is known to be `Send`.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future stops the section at its `.await`. Only `run` makes it finish.
     fn lend(self, data: &T) -> impl Future<Output = R> + Send {
         Start::start(self, data)
     }
@@ -57,6 +61,10 @@ pub trait SectionMut<T: ?Sized + 'static, R>:
     AsyncFnOnce(&mut T) -> R + for<'a> Start<&'a mut T, R> + IsAsync<&'static mut T>
 {
     /// Calls the section. In generic code, this is how to get a future that is known to be `Send`.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future stops the section at its `.await`. Only `run` makes it finish.
     fn lend(self, data: &mut T) -> impl Future<Output = R> + Send {
         Start::start(self, data)
     }

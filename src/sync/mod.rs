@@ -8,8 +8,8 @@
 //! | [`Notify`] | tokio's | **can still be the one that `notify_one` goes to** |
 //! | [`Barrier`], [`SetOnce`], [`broadcast`], [`oneshot`], [`watch`], the unbounded channel | tokio's | is given nothing that another needs |
 //!
-//! In place of `notify_one`, a [`Condvar`](crate::Condvar) passes on a notification that is not
-//! answered.
+//! Use a [`Condvar`](crate::Condvar) in place of `notify_one`: if the waiter that it notifies is not
+//! polled, the notification goes to the next.
 //!
 //! ```
 //! # #[tokio::main(flavor = "current_thread")] async fn main() {

@@ -48,7 +48,7 @@ pub use tokio::sync::mpsc::{
 
 use crate::Policy;
 
-/// Creates a channel with `buffer` slots. Memory is taken only for the messages that are in it.
+/// Creates a channel with `buffer` slots. Its memory grows with its messages, and not with `buffer`.
 ///
 /// # Panics
 ///
@@ -58,8 +58,8 @@ pub fn channel<T>(buffer: usize) -> (Sender<T>, Receiver<T>) {
     channel_with_policy(buffer, Policy::UNSET)
 }
 
-/// As [`channel`], with senders that wait under `policy`. Whatever its passing bound, no sender
-/// passes one that is being polled.
+/// As [`channel`], with senders that wait under `policy`. Its passing bound is ignored: senders
+/// get in by arrival, unless one is skipped.
 #[track_caller]
 pub fn channel_with_policy<T>(buffer: usize, policy: Policy) -> (Sender<T>, Receiver<T>) {
     assert!(buffer > 0, "mpsc bounded channel requires buffer > 0");

@@ -120,6 +120,10 @@ impl<T> Receiver<T> {
     }
 
     /// Polls as [`recv`](Self::recv) does. Only the waker of the latest call is woken.
+    ///
+    /// # Cancel safety
+    ///
+    /// A poll that is pending has taken no message.
     #[inline]
     #[track_caller]
     pub fn poll_recv(&mut self, cx: &mut Context<'_>) -> Poll<Option<T>> {
@@ -128,6 +132,10 @@ impl<T> Receiver<T> {
     }
 
     /// Polls as [`recv_many`](Self::recv_many) does. Only the waker of the latest call is woken.
+    ///
+    /// # Cancel safety
+    ///
+    /// A poll that is pending has taken no message.
     #[track_caller]
     pub fn poll_recv_many(
         &mut self,
