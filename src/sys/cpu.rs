@@ -4,8 +4,10 @@ use std::time::Duration;
 
 use super::platform::{SPIN_ROUNDS, nap, spin_loop, yield_again};
 
-/// Each attempt takes a cache line from the thread that is waited for, so the pause between them
-/// doubles this often. A longer one gains on `channel/64`, and loses on `await/semaphore-8`.
+/// Each attempt takes a cache line from the thread that is waited for, so there is a pause between
+/// them, of so many spins at first. A shorter one loses on `channel/64`, and a longer one on
+/// `await/semaphore-8`.
+const FIRST_PAUSE: u32 = 16;
 const MOST_DOUBLINGS: u32 = 3;
 const YIELDS: u32 = 8;
 
@@ -37,7 +39,7 @@ impl Backoff {
     #[cold]
     pub(crate) fn wait(&mut self) {
         match self.rounds.checked_sub(SPIN_ROUNDS) {
-            None => (0..4 << self.rounds.min(MOST_DOUBLINGS)).for_each(|_| spin_loop()),
+            None => (0..FIRST_PAUSE << self.rounds.min(MOST_DOUBLINGS)).for_each(|_| spin_loop()),
             Some(yields @ ..YIELDS) => yield_again(yields),
             Some(more) => nap(Duration::from_micros(16 << (more - YIELDS).min(6))),
         }
